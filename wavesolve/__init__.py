@@ -1,0 +1,1 @@
+"""Waves on a regular grid, with no time-step error."""
