@@ -1,0 +1,89 @@
+"""`parse`, and the Formula that it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from wavesolve.errors import InputError
+from wavesolve.formulas.evaluation import NotRealError, as_floats, evaluate
+from wavesolve.formulas.limits import check_length, check_values, not_real, shorten
+from wavesolve.formulas.parser import Parser
+from wavesolve.formulas.tokens import Mistake
+from wavesolve.formulas.tree import Node, spell
+
+
+@dataclass(frozen=True, repr=False)
+class Formula:
+    """A checked mathematical expression. Formulas are equal when their trees are."""
+
+    tree: Node
+    variables: tuple[str, ...] = field(compare=False)
+    argument: str = field(compare=False)
+
+    @cached_property
+    def text(self) -> str:
+        """The canonical spelling, which parses back to an equal formula."""
+        return spell(self.tree, self.variables)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The variables that the formula uses."""
+        return self.tree.names
+
+    @cached_property
+    def is_complex(self) -> bool:
+        """Whether it holds an imaginary constant. Its value may still be real, as in abs(x + 1j)."""
+        return any(isinstance(node.value, complex) for node in self.tree.walk())
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __call__(self, /, **values: Any) -> Any:
+        """A new float64 or complex128 array, with the broadcast shape of the variables that are used.
+
+        Where the formula has no value the result is NaN or infinite, without a warning.
+        """
+        try:
+            return evaluate(self.tree, {name: as_floats(value) for name, value in self._used(values).items()})
+        except NotRealError as error:
+            raise self._error(not_real(error.args[0])) from None
+
+    def sympy(self, symbols: Mapping[str, Any] | None = None) -> Any:
+        """The formula as a sympy expression. A variable that `symbols` leaves out is a real Symbol."""
+        from wavesolve.formulas.symbolic import to_sympy
+
+        try:
+            return to_sympy(self.tree, symbols or {})
+        except NotRealError as error:
+            raise self._error(not_real(error.args[0])) from None
+
+    def _used(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        if missing := self.names.difference(values):
+            given = ", ".join(values) or "numbers"
+            raise self._error(f"{', '.join(sorted(missing))} has no value here; use only {given}")
+        return {name: values[name] for name in self.names}
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.argument} {shorten(self.text)!r}: {message}")
+
+
+def parse(text: str, variables: Sequence[str], argument: str) -> Formula:
+    """Read `text` as mathematics in `variables`. An InputError starts with `argument`."""
+    if not isinstance(text, str):
+        raise InputError(f"{argument} is {shorten(repr(text))}; give a formula as a string")
+    text, variables = str(text), tuple(variables)
+    try:
+        check_length(len(text))
+        formula = Formula(Parser(text, variables).tree(), variables, argument)
+        check_length(len(formula.text))
+        check_values(formula.tree)
+    except Mistake as mistake:
+        place = "" if mistake.position is None else f", at character {mistake.position + 1}"
+        raise InputError(f"{argument} {shorten(text, mistake.position or 0)!r}{place}: {mistake}") from None
+    return formula
