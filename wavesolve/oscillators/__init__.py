@@ -1,0 +1,1 @@
+"""The harmonic oscillator, stepped exactly."""

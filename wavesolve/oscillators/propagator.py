@@ -1,0 +1,213 @@
+"""One step of x'' + 2γx' + Ω²x = f with constant f, as entire functions of Ω².
+
+Nothing here divides by a frequency or by a difference of roots that may vanish, so ω = 0, ω² < 0,
+critical damping and defective matrices are ordinary inputs. A solution too large for a float comes back
+as inf or nan, without a warning.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesolve.errors import InputError, choice
+from wavesolve.oscillators.matrices import (
+    Array,
+    Parts,
+    blockwise,
+    by_case,
+    floats,
+    matrix_function,
+    norm,
+    phi1,
+    ratio,
+)
+
+RULES = ("exact", "leapfrog", "midpoint")
+_TERMS = 20  # of the Taylor series, for roots up to 1 in size
+
+
+class Propagator(NamedTuple):
+    """The map x⁺ = xx x + xv v + xf f, v⁺ = vx x + vv v + vf f.
+
+    Entries that are equal may be the same array: copy one before writing to it.
+    """
+
+    xx: Array
+    xv: Array
+    vx: Array
+    vv: Array
+    xf: Array
+    vf: Array
+
+
+def propagator(
+    omega2: ArrayLike, h: ArrayLike, damping: float = 0.0, *, matrix: bool = False, rule: str = "exact"
+) -> Propagator:
+    """The step of length `h` of x'' + 2γx' + Ω²x = f, for constant f and γ = `damping`.
+
+    `omega2` is a real array of any shape and sign, which `h` may broadcast against. With `matrix=True`
+    it is a stack (..., n, n) of real or complex matrices, and `h` is one number. The rules "leapfrog"
+    and "midpoint" give the maps of those schemes in place of the exact one.
+    """
+    choice(rule, RULES, "rule")
+    omega2, step = checked_omega2(omega2, matrix), np.asarray(h, dtype=float)
+    with np.errstate(all="ignore"):
+        if rule != "exact":
+            return _classical(omega2, step, damping, matrix, rule)
+        if matrix:
+            xx, xv, vx, vv, xf = matrix_function(
+                omega2,
+                lambda values: propagator(values, step, damping)[:5],
+                lambda stack: _by_doubling(stack, float(step), damping)[:5],
+            )
+        elif damping == 0 and not (omega2.size and omega2.min() < 0):
+            if step.ndim:
+                xx, xv, vx, xf = blockwise(_undamped, omega2, step)
+            else:
+                xx, xv, vx, xf = blockwise(lambda block: _undamped(block, step), omega2)
+            vv = xx
+        else:
+            xx, xv, vx, vv, xf = blockwise(lambda w, t: _damped(w, t, damping), omega2, step)
+    return Propagator(xx, xv, vx, vv, xf, xv)
+
+
+def shears(omega2: ArrayLike, h: float, rule: str = "exact") -> tuple[Array, Array, Array]:
+    """The undamped step for ω² ≥ 0 as (a, b, sign): v −= a x; x += b v; v −= a x; (x, v) *= sign.
+
+    Each shear has determinant 1 however its coefficient is rounded, so energy does not drift. The sign
+    takes out half a turn, which keeps `a` bounded where ωh is near π.
+    """
+    choice(rule, RULES, "rule")
+
+    def block(omega2: Array) -> Parts:
+        if rule == "leapfrog":
+            return omega2 * (h / 2), np.full_like(omega2, h), np.ones_like(omega2)
+        if rule == "midpoint":
+            square = omega2 * h * (h / 4)
+            cos, xv = (1 - square) / (1 + square), h / (1 + square)
+        else:
+            omega = np.sqrt(omega2)
+            cos, xv = np.cos(omega * h), ratio(np.sin(omega * h), omega, h)
+        sign = np.copysign(1.0, cos)
+        b = sign * xv
+        return omega2 * b / (1 + np.abs(cos)), b, sign
+
+    omega2 = checked_omega2(omega2, False)
+    if omega2.size and omega2.min() < 0:
+        raise InputError(f"omega2 reaches {omega2.min():g}; shears need omega2 >= 0, so use propagator")
+    with np.errstate(all="ignore"):
+        a, b, sign = blockwise(block, omega2)
+    return a, b, sign
+
+
+def checked_omega2(omega2: ArrayLike, matrix: bool) -> Array:
+    """`omega2` as floats, if its shape and type suit `matrix`."""
+    array = floats(omega2)
+    if matrix and (array.ndim < 2 or array.shape[-1] != array.shape[-2] or not array.shape[-1]):
+        raise InputError(f"omega2 has shape {array.shape}; with matrix=True give square matrices (..., n, n)")
+    if not matrix and array.dtype.kind == "c":
+        raise InputError("omega2 is complex; give real numbers, or 1×1 matrices with matrix=True")
+    return array
+
+
+def _undamped(omega2: Array, h: Array) -> Parts:
+    omega = np.sqrt(omega2)
+    half = omega * (h / 2)
+    sin = np.sin(half)
+    reach = ratio(sin, omega, h / 2)
+    xv = 2 * reach * np.cos(half)
+    return 1 - 2 * sin * sin, xv, -omega2 * xv, 2 * reach * reach
+
+
+def _damped(omega2: Array, h: Array, damping: float) -> Parts:
+    """Works in units of the step: g = γh, w = ω²h², and the roots of z² + 2gz + w are −g ± √d."""
+    g, w, d = damping * h, omega2 * h * h, (damping * damping - omega2) * h * h
+    xx, xv, vv, xf = by_case([(d > 0, _real_roots), (~(d > 0), _complex_roots)], g, w, d)
+    small = (np.abs(g) + np.sqrt(np.abs(d)) < 1).nonzero()
+    if small[0].size:
+        xf[small] = _small_xf(g[small], w[small])
+    return xx, xv * h, -omega2 * h * xv, vv, xf * h * h
+
+
+def _complex_roots(g: Array, w: Array, d: Array) -> Parts:
+    angle, decay = np.sqrt(-d), np.exp(-g)
+    sin = np.sin(angle / 2)
+    versine = 2 * sin * sin * decay
+    xv = decay * ratio(2 * sin * np.cos(angle / 2), angle)
+    return decay - versine + g * xv, xv, decay - versine - g * xv, (versine - np.expm1(-g) - g * xv) / w
+
+
+def _real_roots(g: Array, w: Array, d: Array) -> Parts:
+    root = np.sqrt(d)
+    fast = -g - np.copysign(root, g)
+    slow = w / fast  # −g + √d would cancel
+    low, high = np.minimum(fast, slow), np.maximum(fast, slow)
+    xv, floor = np.exp(high) * phi1(-2 * root), np.exp(low)
+    return floor - low * xv, xv, floor + high * xv, (xv - phi1(slow)) / fast
+
+
+def _small_xf(g: Array, w: Array) -> Array:
+    before, term, total = np.zeros_like(w), np.ones_like(w), np.zeros_like(w)
+    for k in range(_TERMS):
+        total += term / math.factorial(k + 2)
+        before, term = term, -2 * g * term - w * before
+    return total
+
+
+def halvings(omega2: Array, h: float, damping: float, rate: complex = 0.0) -> int:
+    """How often to halve `h` before every root of a stack of matrices, and `rate`, is below 1/h."""
+    speed = max(math.sqrt(np.nanmax(norm(omega2), initial=0.0)) + 2 * abs(damping), abs(rate))
+    return max(0, math.frexp(speed * abs(h))[1])
+
+
+def doublings(omega2: Array, h: float, damping: float) -> Iterator[Propagator]:
+    """The steps h, 2h, 4h, ... of a stack of any matrices, from an `h` short enough for a Taylor series."""
+    one, w = np.eye(omega2.shape[-1]), omega2 * h * h
+    before, term = np.zeros_like(w), np.zeros_like(w) + one
+    xv, xf = np.zeros_like(w), np.zeros_like(w)
+    for k in range(_TERMS):
+        xv += term * (h / math.factorial(k + 1))
+        xf += term * (h * h / math.factorial(k + 2))
+        before, term = term, -2 * damping * h * term - w @ before
+    # Squaring xx itself would round away a slow mode, which is all in xx − 1; and xx − 1 would round
+    # away a solution that has decayed. So both are carried.
+    change, vx = -omega2 @ xf, -omega2 @ xv
+    xx = one + change
+    while True:
+        vv = xx - 2 * damping * xv
+        yield Propagator(xx, xv, vx, vv, xf, xv)
+        cross, trace = xv @ vx, xx + vv
+        xf = xf + xx @ xf + xv @ xv
+        change, square = change + xx @ change + cross, xx @ xx + cross
+        xx = np.where((norm(square) < 0.25)[..., None, None], square, one + change)
+        xv, vx = xv @ trace, vx @ trace
+
+
+def _by_doubling(omega2: Array, h: float, damping: float) -> Propagator:
+    count = halvings(omega2, h, damping)
+    steps = doublings(omega2, math.ldexp(h, -count), damping)
+    for _ in range(count):
+        next(steps)
+    return next(steps)
+
+
+def _classical(omega2: Array, h: Array, damping: float, matrix: bool, rule: str) -> Propagator:
+    one = np.eye(omega2.shape[-1]) if matrix else np.ones(())
+    times = np.matmul if matrix else np.multiply
+    g, w = damping * h, omega2 * h * h
+    if rule == "midpoint":
+        lower = (1 + g) * one + w / 4
+        inverse = np.linalg.inv(lower) if matrix else 1 / lower
+        xv = vf = h * inverse
+        xx, vv = 2 * (1 + g) * inverse - one, 2 * inverse - one
+    else:
+        # The first kick is implicit in the damping and the second explicit: central differences.
+        xx, vv = one - w / (2 + 2 * g), ((1 - g) * one - w / 2) / (1 + g)
+        xv = np.zeros_like(w) + h / (1 + g) * one
+        vf = h * (one - w / 4) / (1 + g)
+    return Propagator(xx, xv, -times(omega2, vf), vv, xv * (h / 2), vf)
