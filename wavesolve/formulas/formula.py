@@ -7,10 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from wavesolve.errors import InputError
 from wavesolve.formulas.evaluation import NotRealError, as_floats, evaluate
+from wavesolve.formulas.intervals import Box, enclose
 from wavesolve.formulas.limits import check_length, check_values, not_real, shorten
 from wavesolve.formulas.parser import Parser
+from wavesolve.formulas.sampling import may_hide
 from wavesolve.formulas.tokens import Mistake
 from wavesolve.formulas.tree import Node, spell
 
@@ -33,10 +37,10 @@ class Formula:
         """The variables that the formula uses."""
         return self.tree.names
 
-    @cached_property
+    @property
     def is_complex(self) -> bool:
         """Whether it holds an imaginary constant. Its value may still be real, as in abs(x + 1j)."""
-        return any(isinstance(node.value, complex) for node in self.tree.walk())
+        return self.tree.is_complex
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
@@ -51,6 +55,37 @@ class Formula:
         """
         try:
             return evaluate(self.tree, {name: as_floats(value) for name, value in self._used(values).items()})
+        except NotRealError as error:
+            raise self._error(not_real(error.args[0])) from None
+
+    def bounds(self, /, **values: Any) -> tuple[Any, Any]:
+        """(lo, hi) around every value of the formula. A variable is a number, an array, or a tuple (lo, hi).
+
+        The bounds may be wider than the true range. For a complex formula they are a rectangle's corners.
+        """
+        try:
+            box = enclose(self.tree, {name: as_box(value) for name, value in self._used(values).items()})
+        except NotRealError as error:
+            raise self._error(not_real(error.args[0])) from None
+        shape = np.broadcast_shapes(*(np.shape(end) for part in box.parts for end in part))
+        ends = np.empty((2, *shape), float if box.im is None else complex)
+        ends.real[0], ends.real[1] = box.re
+        if box.im is not None:
+            ends.imag[0], ends.imag[1] = box.im
+        return ends[0], ends[1]
+
+    def may_hide(self, name: str, lo: float, hi: float, nodes: Any, /, **others: Any) -> Any:
+        """Whether samples at `nodes` may miss something that the formula does for `name` in [lo, hi].
+
+        The answer has the broadcast shape of the `others` that are used. False does not say that the
+        samples resolve the formula, only that they show what is there. Give five nodes or more.
+        Bisection ends in False: soon where the formula is smooth, and at the spacing of floats at a pole
+        or where two jumps coincide.
+        """
+        samples = np.unique(np.clip(np.concatenate([[lo, hi], nodes]), *sorted((lo, hi)))).astype(float)
+        used = self._used(others | {name: samples})
+        try:
+            return may_hide(self.tree, name, samples, {k: as_floats(v) for k, v in used.items() if k != name})
         except NotRealError as error:
             raise self._error(not_real(error.args[0])) from None
 
@@ -71,6 +106,12 @@ class Formula:
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.argument} {shorten(self.text)!r}: {message}")
+
+
+def as_box(value: Any) -> Box:
+    """A number, an array or a tuple (lo, hi) of them, as a range."""
+    lo, hi = value if isinstance(value, tuple) else (value, value)
+    return Box.between(as_floats(lo), as_floats(hi))
 
 
 def parse(text: str, variables: Sequence[str], argument: str) -> Formula:

@@ -7,7 +7,7 @@ Sums and products hold any number of operands, taken from left to right, so a lo
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -23,21 +23,18 @@ class Node:
     args: tuple[Node, ...] = ()
     value: complex = 0.0
     name: str = ""
+    is_complex: bool = field(init=False, repr=False)  # compared, since 0j == 0.0
     names: frozenset[str] = field(init=False, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        imaginary = isinstance(self.value, complex) or any(arg.is_complex for arg in self.args)
+        object.__setattr__(self, "is_complex", imaginary)
         own = frozenset([self.name] if self.op == "variable" else [])
         object.__setattr__(self, "names", own.union(*(arg.names for arg in self.args)))
         object.__setattr__(self, "depth", max((arg.depth + 1 for arg in self.args), default=0))
         object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
-
-    def walk(self) -> Iterator[Node]:
-        """Every node of the tree, operands first."""
-        for arg in self.args:
-            yield from arg.walk()
-        yield self
 
 
 ZERO = Node("number", value=0.0)
