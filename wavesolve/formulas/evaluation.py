@@ -9,14 +9,11 @@ from typing import Any
 import numpy as np
 
 from wavesolve.formulas.functions import FUNCTIONS, OPERATORS, REAL_ONLY
+from wavesolve.formulas.mistakes import not_real
 from wavesolve.formulas.tree import Node
 
 _SLAB = 1 << 15  # elements evaluated at a time: the temporaries stay in the cache
 _NUMPY = FUNCTIONS | OPERATORS
-
-
-class NotRealError(Exception):
-    """An operation that needs real numbers met complex ones. Its argument is the node."""
 
 
 def as_floats(value: Any) -> Any:
@@ -43,7 +40,7 @@ def apply(node: Node, operand: Callable[[Node], Any]) -> Any:
         return np.exp(operand(args[1]))
     operands = [operand(arg) for arg in args]
     if op in REAL_ONLY and any(map(np.iscomplexobj, operands)):
-        raise NotRealError(node)
+        raise not_real(node)
     return _NUMPY[op](*operands)
 
 

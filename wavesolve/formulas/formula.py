@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from wavesolve.errors import InputError
-from wavesolve.formulas.evaluation import NotRealError, as_floats, evaluate
+from wavesolve.formulas.evaluation import as_floats, evaluate
 from wavesolve.formulas.intervals import Box, enclose
-from wavesolve.formulas.limits import check_length, check_values, not_real, shorten
+from wavesolve.formulas.limits import check_length, check_values
+from wavesolve.formulas.mistakes import Mistake, shorten
 from wavesolve.formulas.parser import Parser
 from wavesolve.formulas.sampling import may_hide
-from wavesolve.formulas.tokens import Mistake
 from wavesolve.formulas.tree import Node, spell
 
 
@@ -55,48 +55,57 @@ class Formula:
         """
         try:
             return evaluate(self.tree, {name: as_floats(value) for name, value in self._used(values).items()})
-        except NotRealError as error:
-            raise self._error(not_real(error.args[0])) from None
+        except Mistake as mistake:
+            raise self._error(mistake) from None
 
     def bounds(self, /, **values: Any) -> tuple[Any, Any]:
         """(lo, hi) around every value of the formula. A variable is a number, an array, or a tuple (lo, hi).
 
         The bounds may be wider than the true range. For a complex formula they are a rectangle's corners.
         """
+        boxes = {name: as_box(value) for name, value in self._used(values).items()}
         try:
-            box = enclose(self.tree, {name: as_box(value) for name, value in self._used(values).items()})
-        except NotRealError as error:
-            raise self._error(not_real(error.args[0])) from None
-        shape = np.broadcast_shapes(*(np.shape(end) for part in box.parts for end in part))
+            box = enclose(self.tree, boxes)
+        except Mistake as mistake:
+            raise self._error(mistake) from None
+        shape = np.broadcast_shapes(*(np.shape(given.re[0]) for given in boxes.values()))
         ends = np.empty((2, *shape), float if box.im is None else complex)
         ends.real[0], ends.real[1] = box.re
         if box.im is not None:
             ends.imag[0], ends.imag[1] = box.im
         return ends[0], ends[1]
 
-    def may_hide(self, name: str, lo: float, hi: float, nodes: Any, /, **others: Any) -> Any:
+    def may_hide(self, name: str, lo: Any, hi: Any, nodes: Any, /, **others: Any) -> Any:
         """Whether samples at `nodes` may miss something that the formula does for `name` in [lo, hi].
 
-        The answer has the broadcast shape of the `others` that are used. False does not say that the
-        samples resolve the formula, only that they show what is there. Give five nodes or more.
-        Bisection ends in False: soon where the formula is smooth, and at the spacing of floats at a pole
-        or where two jumps coincide.
+        The answer has the broadcast shape of the `others` that are used. For many panels at once, give
+        `nodes` one row for each, ends included; the answer then has a first axis of panels.
+
+        False does not say that the samples resolve the formula, only that they show what is there. With five
+        nodes or more, bisection ends in False: soon where the formula is smooth, and at the spacing of
+        floats at a pole or where two jumps coincide.
         """
-        samples = np.unique(np.clip(np.concatenate([[lo, hi], nodes]), *sorted((lo, hi)))).astype(float)
-        used = self._used(others | {name: samples})
+        nodes = as_floats(nodes)
+        if nodes.ndim == 1:
+            nodes = np.unique(np.clip(np.concatenate([[lo, hi], nodes]), min(lo, hi), max(lo, hi)))
+        used = {key: as_floats(value) for key, value in self._used(others | {name: 0}).items() if key != name}
+        points = np.sort(nodes).T[(..., *[None] * max((value.ndim for value in used.values()), default=0))]
         try:
-            return may_hide(self.tree, name, samples, {k: as_floats(v) for k, v in used.items() if k != name})
-        except NotRealError as error:
-            raise self._error(not_real(error.args[0])) from None
+            return may_hide(self.tree, name, points, used)
+        except Mistake as mistake:
+            raise self._error(mistake) from None
 
     def sympy(self, symbols: Mapping[str, Any] | None = None) -> Any:
-        """The formula as a sympy expression. A variable that `symbols` leaves out is a real Symbol."""
+        """The formula as a sympy expression. A variable that `symbols` leaves out is a real Symbol.
+
+        Pass a complex variable as a + I*b. A complex result has that form too, and a real one holds no I.
+        """
         from wavesolve.formulas.symbolic import to_sympy
 
         try:
             return to_sympy(self.tree, symbols or {})
-        except NotRealError as error:
-            raise self._error(not_real(error.args[0])) from None
+        except Mistake as mistake:
+            raise self._error(mistake) from None
 
     def _used(self, values: Mapping[str, Any]) -> dict[str, Any]:
         if missing := self.names.difference(values):
@@ -104,7 +113,7 @@ class Formula:
             raise self._error(f"{', '.join(sorted(missing))} has no value here; use only {given}")
         return {name: values[name] for name in self.names}
 
-    def _error(self, message: str) -> InputError:
+    def _error(self, message: object) -> InputError:
         return InputError(f"{self.argument} {shorten(self.text)!r}: {message}")
 
 

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import inf, pi
 
-from wavesolve.formulas.evaluation import NotRealError, constant
+from wavesolve.formulas.evaluation import constant
 from wavesolve.formulas.functions import FUNCTIONS, OPERATORS, REAL_ONLY
+from wavesolve.formulas.mistakes import not_real
 from wavesolve.formulas.tree import Node
 
 Interval = tuple[Any, Any]
@@ -284,7 +285,7 @@ def combine(node: Node, boxes: Sequence[Box]) -> Box:
     elif not imaginary:
         result = Box(_REAL[op](*(box.re for box in boxes)))
     elif op in REAL_ONLY:
-        raise NotRealError(node)
+        raise not_real(node)
     else:
         result = _complex(op, boxes)
     return Box(*((np.fmax(lo, -inf), np.fmin(hi, inf)) for lo, hi in result.parts))  # NaN says nothing

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wavesolve.formulas.evaluation import NotRealError, apply
-from wavesolve.formulas.tokens import Mistake
+from wavesolve.formulas.evaluation import apply
+from wavesolve.formulas.mistakes import Mistake, shorten
 from wavesolve.formulas.tree import Node, spell
 
 MAX_LENGTH = 10_000
@@ -15,12 +15,6 @@ MAX_DEPTH = 32
 MAX_EXPONENT = 1000
 
 _SIMPLIFY = "simplify it, or pass a function or an array instead"
-
-
-def shorten(text: str, around: int = 0) -> str:
-    """At most some 80 characters of `text`, for a message."""
-    start = max(0, min(around - 40, len(text) - 80))
-    return "..." * (start > 0) + text[start : start + 80] + "..." * (start + 80 < len(text))
 
 
 def check_length(length: int) -> None:
@@ -38,10 +32,6 @@ def check_size(node: Node) -> Node:
     # A chained comparison repeats its middle, so a short text can make a huge tree.
     check_length(node.size // 2)
     return node
-
-
-def not_real(node: Node) -> str:
-    return f"{shorten(spell(node))} needs real numbers but gets complex ones; take re(), im() or abs() first"
 
 
 def check_values(tree: Node) -> None:
@@ -74,8 +64,5 @@ def check_values(tree: Node) -> None:
         return seen[id(node)]
 
     seen: dict[int, Any] = {}
-    try:
-        with np.errstate(all="ignore"):
-            value(tree)
-    except NotRealError as error:
-        raise Mistake(not_real(error.args[0])) from None
+    with np.errstate(all="ignore"):
+        value(tree)

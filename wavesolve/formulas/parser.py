@@ -12,7 +12,8 @@ from collections.abc import Callable, Sequence
 
 from wavesolve.formulas.functions import ALIASES, ARITY, FUNCTIONS
 from wavesolve.formulas.limits import check_depth, check_size
-from wavesolve.formulas.tokens import Mistake, Token, tokenize
+from wavesolve.formulas.mistakes import Mistake
+from wavesolve.formulas.tokens import Token, tokenize
 from wavesolve.formulas.tree import (
     COMPARISONS,
     CONDITIONS,

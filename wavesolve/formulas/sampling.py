@@ -120,7 +120,7 @@ def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> Any:
         return _either(nears(d.box) & ~_has_removable_zero(d, factors) for d in divisors if np.any(d.moves))
     if op == "power":
         n, size = traces[1].values, np.abs(traces[0].values)
-        natural = ~traces[1].moves & (n == np.abs(np.round(n.real)))
+        natural = ~traces[1].moves & (n == np.abs(np.round(n.real))).all(axis=0)
         scale = np.where(natural, 4 * size.max(axis=0), _distance(first, 0))
         by_base = _width(first) * np.maximum(np.abs(n).max(axis=0), 1) > scale
         return by_base | (_width(last) * np.abs(np.log(size)).max(axis=0) > _STRIDE["exp"])
@@ -191,22 +191,24 @@ def _combined(node: Node, traces: list[Trace], gaps: Any) -> Trace:
     return Trace(values, box, moves, moves & (rough | hides), moves & hides)
 
 
-def may_hide(tree: Node, name: str, samples: np.ndarray, others: Mapping[str, Any]) -> Any:
-    """For each point of the broadcast `others`, whether increasing `samples` of `name` may miss a feature."""
-    shape = np.broadcast_shapes(*(value.shape for value in others.values()))
-    length = samples[-1] - samples[0]
-    if name not in tree.names or length <= 8 * np.spacing(np.abs(samples).max()):
-        return np.zeros(shape, bool)[()]
-    if np.prod(shape) > max(1, _LARGEST // len(samples)):
+def may_hide(tree: Node, name: str, points: np.ndarray, others: Mapping[str, Any]) -> Any:
+    """Whether the samples of `name` along axis 0 of `points`, which increase, may miss a feature.
+
+    The other axes of `points` broadcast with `others`, and give the shape of the answer.
+    """
+    shape = np.broadcast_shapes(points.shape[1:], *(value.shape for value in others.values()))
+    if np.prod(shape) > max(1, _LARGEST // len(points)):
         axis = int(np.argmax(shape)) - len(shape)
-        halves = [dict(others), dict(others)]
-        for key, value in others.items():
+        halves = [{name: points, **others}, {name: points, **others}]
+        for key, value in list(halves[0].items()):
             if value.ndim >= -axis and value.shape[axis] > 1:
                 halves[0][key], halves[1][key] = np.array_split(value, 2, axis)
-        return np.concatenate([may_hide(tree, name, samples, half) for half in halves], axis)
+        return np.concatenate([may_hide(tree, name, half.pop(name), half) for half in halves], axis)
 
-    points = samples.reshape(-1, *[1] * len(shape))
-    gaps = np.diff(points, axis=0) / length
+    length = points[-1] - points[0]
+    divisible = length > 8 * np.spacing(np.abs(points).max(axis=0))
+    if not divisible.any():
+        return np.zeros(shape, bool)[()]
 
     def trace(node: Node) -> Trace:
         if name not in node.names:
@@ -220,4 +222,5 @@ def may_hide(tree: Node, name: str, samples: np.ndarray, others: Mapping[str, An
         return _combined(node, [trace(operand) for operand in operands(node)], gaps)
 
     with np.errstate(all="ignore"):
-        return np.array(np.broadcast_to(trace(tree).hides, shape))[()]
+        gaps = np.diff(points, axis=0) / length
+        return np.array(np.broadcast_to(trace(tree).hides & divisible, shape))[()]

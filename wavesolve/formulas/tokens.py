@@ -7,13 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-
-class Mistake(Exception):
-    """What is wrong with a formula and how to cure it, with the position in the text if there is one."""
-
-    def __init__(self, message: str, position: int | None = None) -> None:
-        super().__init__(message)
-        self.position = position
+from wavesolve.formulas.mistakes import Mistake
 
 
 class Token(NamedTuple):
