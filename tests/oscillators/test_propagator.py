@@ -8,7 +8,7 @@ from wavesolve.oscillators.propagator import propagator, shears
 
 SCALARS = [
     *[(w, 0.0, 1.3) for w in (0.0, 1e-300, 1e-12, -1e-12, 0.5, 7.0, -9.0)],
-    *[(w, 2.0, h) for w in (0.0, 4.0, 4 + 1e-13, 4 - 1e-13, 3.0, 50.0, -3.0) for h in (1e-7, 0.3, -1.1, 9.0)],
+    *[(w, 2.0, h) for w in (0.0, 4.0, 4 + 1e-13, 4 - 1e-13, 3.0, 29.0, -3.0) for h in (1e-7, 0.3, -1.1, 9.0)],
     (1.0, 1e6, 1.0),
     (1.0, 1e6, 1e6),
     (0.0, 1e6, 1.0),

@@ -32,3 +32,11 @@ def mollifier(omega2: ArrayLike, h: float, *, matrix: bool = False) -> Array:
     """φ = sinc(Ωh). The filtered method puts kicks of (h/2) φ g(φx) around the exact flow."""
     step = propagator(omega2, h, matrix=matrix)
     return step.xv / h if h else step.xx
+
+
+def on_pole(omega2: Array, h: float, damping: float = 0.0, *, matrix: bool = False) -> bool:
+    """Whether a mode turns by a multiple of π in the step, so nearly that xv⁻¹ is mostly round-off."""
+    values = np.linalg.eigvals(omega2) if matrix else omega2
+    turns = np.sqrt(values - damping * damping + 0j) * (abs(h) / np.pi)
+    whole = np.round(turns.real)
+    return bool(np.any((whole > 0) & (np.abs(turns - whole) < 1e-12 * whole)))

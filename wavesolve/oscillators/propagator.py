@@ -63,7 +63,7 @@ def propagator(
             xx, xv, vx, vv, xf = matrix_function(
                 omega2,
                 lambda values: propagator(values, step, damping)[:5],
-                lambda stack: _by_doubling(stack, float(step), damping)[:5],
+                lambda stack: by_doubling(stack, step, damping)[:5],
             )
         elif damping == 0 and not (omega2.size and omega2.min() < 0):
             if step.ndim:
@@ -115,6 +115,19 @@ def checked_omega2(omega2: ArrayLike, matrix: bool) -> Array:
     return array
 
 
+def roots(omega2: Array, h: Array, damping: float) -> tuple[Array, Array]:
+    """The complex roots of z² + 2γhz + ω²h², the faster one first."""
+    g, d = damping * h, (damping * damping - omega2) * h * h
+    root = np.sqrt(np.abs(d))
+    fast, slow = _fast_and_slow(g, omega2 * h * h, root)
+    return np.where(d > 0, fast, -g + 1j * root), np.where(d > 0, slow, -g - 1j * root)
+
+
+def _fast_and_slow(g: Array, w: Array, root: Array) -> tuple[Array, Array]:
+    fast = -g - np.copysign(root, g)
+    return fast, w / fast  # −g + √d would cancel
+
+
 def _undamped(omega2: Array, h: Array) -> Parts:
     omega = np.sqrt(omega2)
     half = omega * (h / 2)
@@ -144,8 +157,7 @@ def _complex_roots(g: Array, w: Array, d: Array) -> Parts:
 
 def _real_roots(g: Array, w: Array, d: Array) -> Parts:
     root = np.sqrt(d)
-    fast = -g - np.copysign(root, g)
-    slow = w / fast  # −g + √d would cancel
+    fast, slow = _fast_and_slow(g, w, root)
     low, high = np.minimum(fast, slow), np.maximum(fast, slow)
     xv, floor = np.exp(high) * phi1(-2 * root), np.exp(low)
     return floor - low * xv, xv, floor + high * xv, (xv - phi1(slow)) / fast
@@ -159,14 +171,17 @@ def _small_xf(g: Array, w: Array) -> Array:
     return total
 
 
-def halvings(omega2: Array, h: float, damping: float, rate: complex = 0.0) -> int:
+def halvings(omega2: Array, h: Array, damping: float, rate: complex = 0.0) -> int:
     """How often to halve `h` before every root of a stack of matrices, and `rate`, is below 1/h."""
     speed = max(math.sqrt(np.nanmax(norm(omega2), initial=0.0)) + 2 * abs(damping), abs(rate))
-    return max(0, math.frexp(speed * abs(h))[1])
+    return max(0, math.frexp(speed * np.abs(h).max())[1])
 
 
-def doublings(omega2: Array, h: float, damping: float) -> Iterator[Propagator]:
-    """The steps h, 2h, 4h, ... of a stack of any matrices, from an `h` short enough for a Taylor series."""
+def doublings(omega2: Array, h: Array, damping: float) -> Iterator[Propagator]:
+    """The steps h, 2h, 4h, ... of a stack of any matrices, from an `h` short enough for a Taylor series.
+
+    `h` broadcasts against the stack, so its last two axes have length 1.
+    """
     one, w = np.eye(omega2.shape[-1]), omega2 * h * h
     before, term = np.zeros_like(w), np.zeros_like(w) + one
     xv, xf = np.zeros_like(w), np.zeros_like(w)
@@ -188,9 +203,10 @@ def doublings(omega2: Array, h: float, damping: float) -> Iterator[Propagator]:
         xv, vx = xv @ trace, vx @ trace
 
 
-def _by_doubling(omega2: Array, h: float, damping: float) -> Propagator:
+def by_doubling(omega2: Array, h: Array, damping: float) -> Propagator:
+    """The exact step of any matrices, by scaling and squaring. Shapes as in `doublings`."""
     count = halvings(omega2, h, damping)
-    steps = doublings(omega2, math.ldexp(h, -count), damping)
+    steps = doublings(omega2, np.ldexp(h, -count), damping)
     for _ in range(count):
         next(steps)
     return next(steps)

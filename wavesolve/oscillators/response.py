@@ -1,0 +1,115 @@
+"""The response of many oscillators to a whole force, summed over its pieces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from wavesolve.oscillators.forced import forced_matrices, forced_numbers
+from wavesolve.oscillators.matrices import Array, Parts, blockwise, by_case, matrix_function
+from wavesolve.oscillators.pieces import Pieces, chebyshev_taylor, lobatto
+from wavesolve.oscillators.propagator import by_doubling, propagator
+
+_BLOCK = 16384  # pieces × modes at a time
+_TABLE_DEGREE = 12  # interpolates exp(iωt) to round-off over one radian
+
+
+def total_response(
+    force: Sequence[Pieces], omega2: Array, t1: float, damping: float, matrix: bool, real: bool
+) -> Parts:
+    """(x, v) at `t1` from rest, under the sum of `force`, or under its real part if `real`.
+
+    The pieces of each term are in order and not empty, and lead up to `t1`.
+    """
+
+    def numbers(values: Array) -> Parts:
+        first, last = float(force[0].start[0]), float(force[0].end[-1])
+        x, v = _tabulated(
+            lambda flat: _summed(force, flat, last, damping, real), values.ravel(), damping, abs(last - first)
+        )
+        if last != t1:
+            x, v = blockwise(
+                lambda w, x, v: _carry(w, x, v, np.array(t1 - last), damping), values.ravel(), x, v
+            )
+        return x.reshape(values.shape), v.reshape(values.shape)
+
+    with np.errstate(all="ignore"):
+        if matrix:
+            return matrix_function(omega2, numbers, lambda stack: _summed(force, stack, t1, damping, real))
+        return numbers(omega2)
+
+
+def _carry(omega2: Array, x: Array, v: Array, h: Array, damping: float) -> Parts:
+    """Free motion of flat modes, or of a stack of matrices if `omega2` has three axes."""
+    if omega2.ndim == 3:
+        step = by_doubling(omega2, h[..., None, None], damping)
+        return step.xx @ x + step.xv @ v, step.vx @ x + step.vv @ v
+    step = propagator(omega2, h, damping)
+    return step.xx * x + step.xv * v, step.vx * x + step.vv * v
+
+
+def each_response(pieces: Pieces, omega2: Array, damping: float) -> Parts:
+    """(x, v) at the end of each piece, for flat modes or a stack of matrices."""
+    return (forced_matrices if omega2.ndim == 3 else forced_numbers)(pieces, omega2, damping)
+
+
+def _summed(force: Sequence[Pieces], omega2: Array, t1: float, damping: float, real: bool) -> Parts:
+    size = omega2[0].size
+    modes = max(1, _BLOCK // size)
+    if len(omega2) > modes:
+        blocks = [
+            _summed(force, omega2[i : i + modes], t1, damping, real) for i in range(0, len(omega2), modes)
+        ]
+        return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+    x = v = np.zeros(())
+    count = max(1, _BLOCK // omega2.size)
+    for term in force:
+        for first in range(0, len(term), count):
+            pieces = term if len(term) <= count else term[first : first + count]
+            dx, dv = each_response(pieces, omega2, damping)
+            if real:
+                dx, dv = dx.real, dv.real
+            if pieces.end[0] != t1:
+                dx, dv = _carry(omega2, dx, dv, (t1 - pieces.end)[:, None], damping)
+            x, v = x + dx.sum(axis=0), v + dv.sum(axis=0)
+    return x, v
+
+
+def _tabulated(response: Callable[[Array], Parts], omega2: Array, damping: float, duration: float) -> Parts:
+    """`response(omega2)`, through a table in the damped frequency where that takes far fewer evaluations.
+
+    A force of finite duration has a band-limited response, so the table is good to round-off, and the cost
+    per mode no longer grows with the number of pieces.
+    """
+    if omega2.size < 8 * _TABLE_DEGREE:
+        return response(omega2)
+    floor = damping * damping
+    reach = math.sqrt(max(omega2.max() - floor, 0.0)) * duration
+    if not 8 * _TABLE_DEGREE * (reach + 8) < omega2.size:
+        return response(omega2)
+
+    def interpolated(values: Array) -> Parts:
+        bins = int(reach) + 1
+        width = (reach or 1.0) / bins / duration
+        points, fit = lobatto(_TABLE_DEGREE)
+        nodes = (np.arange(bins)[:, None] + points) * width
+        series = np.array(response((nodes * nodes + floor).ravel())).reshape(2, bins, -1) @ fit
+        table = np.ascontiguousarray((series @ chebyshev_taylor(_TABLE_DEGREE, 0.5)).swapaxes(1, 2))
+
+        def block(values: Array) -> Parts:
+            place = np.sqrt(values - floor) / width
+            index = np.minimum(place.astype(int), bins - 1)
+            offset = place - index - 0.5
+            totals = [np.zeros(len(values), table.dtype) for _ in table]
+            for total, rows in zip(totals, table, strict=True):
+                for row in rows[::-1]:
+                    total *= offset
+                    total += row.take(index)
+            return totals
+
+        return blockwise(block, values)
+
+    ringing = omega2 >= floor
+    return by_case([(ringing, interpolated), (~ringing, response)], omega2)
