@@ -1,0 +1,118 @@
+"""What a dataset holds, apart from its numbers, and the two interfaces of the stores that hold those."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+FORMAT = 1
+# netCDF has no complex type. A last dimension of this name is one that the library's `auto_complex` knows.
+COMPLEX = "complex"
+# The most that is converted or copied at a time: small enough to stay in the processor's cache.
+BLOCK_BYTES = 1 << 20
+
+# An array in parts along its first axis. Joined in order, they make the whole.
+Pieces = Iterable[tuple[slice, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Layout:
+    """Dimensions, variables and attributes. Variables that start with the `unlimited` one form records."""
+
+    sizes: dict[str, int]
+    variables: dict[str, Variable]
+    attrs: dict[str, Any]
+    unlimited: str | None = "time"
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in self.variables[name].dims)
+
+    def in_records(self, name: str) -> bool:
+        return self.variables[name].dims[:1] == (self.unlimited,)
+
+    def item_shape(self, name: str) -> tuple[int, ...]:
+        """The shape of one record of a variable, or of all of a fixed one."""
+        return self.shape(name)[self.in_records(name) :]
+
+    def item_bytes(self, name: str) -> int:
+        return math.prod(self.item_shape(name)) * self.variables[name].dtype.itemsize
+
+    @property
+    def nbytes(self) -> int:
+        return sum(math.prod(self.shape(name)) * v.dtype.itemsize for name, v in self.variables.items())
+
+    def resized(self, **sizes: int) -> Layout:
+        return replace(self, sizes=self.sizes | sizes, attrs=dict(self.attrs))
+
+    def with_real_pairs(self) -> Layout:
+        """As it stands in a file: each complex number is a pair along a last dimension."""
+        pairs = {
+            name: Variable((*v.dims, COMPLEX), np.finfo(v.dtype).dtype, v.attrs)
+            for name, v in self.variables.items()
+            if v.dtype.kind == "c"
+        }
+        sizes = self.sizes | ({COMPLEX: 2} if pairs else {})
+        return replace(self, sizes=sizes, variables=self.variables | pairs)
+
+    def with_complex(self) -> Layout:
+        """The inverse of `with_real_pairs`."""
+        if self.sizes.get(COMPLEX) != 2:
+            return self
+        joined = {
+            name: Variable(v.dims[:-1], np.result_type(v.dtype, np.complex64), v.attrs)
+            for name, v in self.variables.items()
+            if v.dims[-1:] == (COMPLEX,) and v.dtype.kind == "f"
+        }
+        return replace(self, variables=self.variables | joined)
+
+
+class Readable(Protocol):
+    layout: Layout
+
+    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
+        """Part of a variable. Each axis takes an integer, an ascending slice or ascending indices."""
+
+    def close(self) -> None: ...
+
+
+class Writable(Protocol):
+    """A store that takes records in order. One counts only when `commit` has been called for it."""
+
+    layout: Layout
+
+    def write(self, name: str, record: int | None, start: int, array: np.ndarray) -> None:
+        """Put `array` at `start` along the first axis of one record, or of a fixed variable."""
+
+    def write_record(self, record: int, values: dict[str, Any]) -> None:
+        """Put a whole record. It is quicker than `write` for small ones."""
+
+    def commit(self, records: int) -> None:
+        """Declare that at least this many records are whole."""
+
+    def set_number(self, attribute: str, value: float) -> None:
+        """Change a global attribute that holds one float."""
+
+
+def blocks(count: int, item_bytes: int, limit: int = BLOCK_BYTES) -> list[slice]:
+    """Consecutive slices that cover `count` items, each within `limit` bytes unless it is a single item."""
+    size = max(1, limit // max(1, item_bytes))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def plain(value: Any) -> Any:
+    """An attribute as it is handed to users: a string, a Python number or an array in native byte order."""
+    if isinstance(value, str):
+        return value
+    array = np.asarray(value)
+    return array.item() if array.size == 1 else array.astype(array.dtype.newbyteorder("="))

@@ -1,0 +1,176 @@
+"""Every call into the netCDF library: compressed files, and the lock that makes the calls safe."""
+
+from __future__ import annotations
+
+import collections
+import math
+import os
+import sys
+import threading
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavesolve.io.layout import BLOCK_BYTES, Layout, Readable, Variable, blocks, plain
+
+
+class _LibraryLock:
+    """Lets one thread at a time into the library, which is not thread-safe.
+
+    It takes xarray's lock too, which guards the user's own files. That one cannot be entered twice and
+    xarray does not hold it throughout an opening, so this one wraps it and counts.
+    """
+
+    def __init__(self) -> None:
+        self._own, self._depth = threading.RLock(), 0
+        self.dropped: collections.deque[Any] = collections.deque()
+
+    def acquire(self, blocking: bool = True) -> bool:
+        from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+        if not self._own.acquire(blocking):
+            return False
+        try:
+            if self._depth == 0 and not NETCDF4_PYTHON_LOCK.acquire(blocking):
+                self._own.release()
+                return False
+        except BaseException:
+            self._own.release()
+            raise
+        self._depth += 1
+        return True
+
+    def release(self) -> None:
+        from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+        try:
+            while self._depth == 1 and self.dropped:
+                self.dropped.pop().close()
+        finally:
+            self._depth -= 1
+            if self._depth == 0:
+                NETCDF4_PYTHON_LOCK.release()
+            self._own.release()
+
+    def close_soon(self, dataset: Any) -> None:
+        """Close a file without waiting: the garbage collector may call this while xarray holds its lock."""
+        self.dropped.append(dataset)
+        if self.acquire(blocking=False):
+            self.release()
+
+    def locked(self) -> bool:
+        return self._depth > 0
+
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def __reduce__(self) -> str:
+        return "LOCK"
+
+
+LOCK = _LibraryLock()
+if sys.platform != "win32":  # a child must not start with the lock held by a thread that it does not have
+    _own = LOCK._own
+    os.register_at_fork(before=_own.acquire, after_in_parent=_own.release, after_in_child=_own.release)
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    return {name: plain(item.getncattr(name)) for name in item.ncattrs()}
+
+
+class LibraryFile:
+    """A netCDF-4 file, Readable."""
+
+    def __init__(self, path: Path) -> None:
+        import netCDF4
+
+        with LOCK:
+            self._dataset = dataset = netCDF4.Dataset(path)
+            self._finalizer = weakref.finalize(self, LOCK.close_soon, dataset)
+            self._finalizer.atexit = False  # type: ignore[misc]
+            dataset.set_auto_maskandscale(False)
+            sizes = {name: len(dim) for name, dim in dataset.dimensions.items()}
+            variables = {
+                name: Variable(v.dimensions, np.dtype(v.dtype).newbyteorder("="), _attributes(v))
+                for name, v in dataset.variables.items()
+            }
+            self.layout = Layout(sizes, variables, _attributes(dataset)).with_complex()
+
+    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
+        with LOCK:
+            values = np.asarray(self._dataset[name][(*key, ...)])
+        dtype = self.layout.variables[name].dtype
+        if dtype.kind == "c":
+            return np.ascontiguousarray(values, np.finfo(dtype).dtype).view(dtype)[..., 0]
+        return values
+
+    def close(self) -> None:
+        with LOCK:
+            self._finalizer()
+
+
+def has_codec(codec: str) -> bool:
+    """Whether this build of the library can write the codec."""
+    import netCDF4
+
+    if codec == "zlib":
+        return True
+    with LOCK, netCDF4.Dataset("codec", "w", diskless=True) as dataset:
+        return bool(dataset.has_zstd_filter())
+
+
+def compress(source: Readable, path: Path, codec: Any, level: Any, poll: Callable[[], None]) -> None:
+    """Write all of `source` to a new netCDF-4 file, a chunk at a time. `poll` is called between chunks."""
+    import netCDF4
+
+    layout = source.layout.with_real_pairs()
+    path.unlink(missing_ok=True)
+    with LOCK:
+        dataset = netCDF4.Dataset(path, "w", format="NETCDF4")
+    try:
+        with LOCK:
+            dataset.set_fill_off()
+            dataset.setncatts({name: _narrow(value) for name, value in layout.attrs.items()})
+            for dim, size in layout.sizes.items():
+                dataset.createDimension(dim, None if dim == layout.unlimited else size)
+        for name, variable in layout.variables.items():
+            shape = layout.shape(name)
+            chunk = _chunk(shape, variable.dtype.itemsize, len(source.layout.shape(name)))
+            with LOCK:
+                target = dataset.createVariable(
+                    name, variable.dtype, variable.dims, compression=codec, complevel=level, chunksizes=chunk
+                )
+                target.setncatts(variable.attrs)
+                target.set_auto_maskandscale(False)
+                target.set_var_chunk_cache(size=2 * BLOCK_BYTES)
+            parts = [blocks(n, 1, size) for n, size in zip(shape, chunk, strict=True)]
+            for index in np.ndindex(*map(len, parts)):
+                poll()
+                key = tuple(part[i] for part, i in zip(parts, index, strict=True))
+                values = source.read(name, key[: len(source.layout.shape(name))])
+                if values.dtype.kind == "c":
+                    values = values[..., None].view(variable.dtype)
+                with LOCK:
+                    target[key] = values
+    finally:
+        with LOCK:
+            dataset.close()
+
+
+def _narrow(value: Any) -> Any:
+    return np.int32(value) if isinstance(value, int) and abs(value) < 2**31 else value
+
+
+def _chunk(shape: tuple[int, ...], itemsize: int, axes: int) -> list[int]:
+    """A chunk of at most BLOCK_BYTES, cut from the first of the `axes` so that it is contiguous."""
+    chunk = [max(n, 1) for n in shape]
+    for axis in range(axes):
+        most = max(1, BLOCK_BYTES // (itemsize * math.prod(chunk[axis + 1 :])))
+        chunk[axis] = math.ceil(chunk[axis] / math.ceil(chunk[axis] / most))
+    return chunk

@@ -1,0 +1,157 @@
+"""Output: what a run saves, and how."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from wavesolve.errors import InputError, choice, real_number, whole_number
+from wavesolve.io.layout import plain
+from wavesolve.io.opening import as_path
+
+# The global attributes that readers rely on.
+_OWN_ATTRIBUTES = frozenset(
+    {"wavesolve_format", "equation", "grid", "method", "dt", "tol", "versions", "identity", "stride"}
+)
+_NETCDF_NAME = re.compile(r"[^\W_][^/\x00-\x1f\x7f]*(?<!\s)")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a run's frames go, and in what form. With no `path` they stay in memory.
+
+    variables: which of "u", "u_t" (or "a", "a_t", ... for named fields), "energy", "charge" and "step"
+        to save. All of them by default.
+    dtype: "float32" or "float64" for the fields, by default the precision of the run.
+    stride: save every n-th point: one number, one per axis, or a dict by axis name.
+    compression: True or "zlib", "zstd", or a zlib level from 1 to 9. It is lossless, and is applied when
+        the run has finished, so the disk must have room for the plain frames too.
+    units: a dict such as {"x": "m", "time": "s", "u": "Pa"}. They are labels; nothing is converted.
+    attrs: more global attributes: text, numbers or lists of numbers.
+    checkpoint_every: seconds of wall clock between checkpoints. By default 10, or longer where writing
+        them would take more than a twentieth of the time.
+    """
+
+    path: str | os.PathLike[str] | None = None
+    _: KW_ONLY
+    variables: str | Sequence[str] | None = None
+    dtype: Any = None
+    stride: int | Sequence[int] | Mapping[str, int] = 1
+    compression: bool | int | str | None = None
+    units: Mapping[str, str] | None = None
+    attrs: Mapping[str, Any] | None = None
+    checkpoint_every: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.path is not None:
+            as_path(self.path, "output")
+        checked = {
+            "variables": _variables(self.variables),
+            "dtype": _dtype(self.dtype),
+            "stride": _stride(self.stride),
+            "units": _units(self.units),
+            "attrs": {_attribute_name(k): _attribute(k, v) for k, v in _items(self.attrs, "attrs")},
+        }
+        if self.checkpoint_every is not None:
+            checked["checkpoint_every"] = real_number(
+                self.checkpoint_every, "checkpoint_every", positive=True
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if codec_of(self) and self.path is None:
+            raise InputError("compression needs a file; give Output a path")
+
+
+def codec_of(output: Output) -> tuple[str, int] | None:
+    """The codec and its level. Higher levels than 1 gain little on floating-point data."""
+    compression = output.compression
+    if isinstance(compression, str):
+        return choice(compression, ("zlib", "zstd"), "compression"), 1
+    if compression is None or isinstance(compression, bool | np.bool_):
+        return ("zlib", 1) if compression else None
+    if not isinstance(compression, int | np.integer) or not 0 <= compression <= 9:
+        raise InputError(f"compression is {compression!r}; give True, 'zlib', 'zstd' or a level from 1 to 9")
+    return ("zlib", int(compression)) if compression else None
+
+
+def strides_of(output: Output, axes: Sequence[str]) -> tuple[int, ...]:
+    stride = output.stride
+    if isinstance(stride, Mapping):
+        for name in stride:
+            choice(name, axes, "stride: the axis")
+        return tuple(stride.get(name, 1) for name in axes)
+    if isinstance(stride, int):
+        return (stride,) * len(axes)
+    if len(stride) != len(axes):
+        raise InputError(f"stride is {stride} but the grid has the axes {', '.join(axes)}; give one for each")
+    return tuple(stride)
+
+
+def _variables(names: Any) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"variables is {names!r}; give names, such as ('u', 'energy')")
+    return listed
+
+
+def _dtype(dtype: Any) -> np.dtype | None:
+    if dtype is None:
+        return None
+    try:
+        if np.dtype(dtype).name in ("float32", "float64", "complex64", "complex128"):
+            return np.finfo(np.dtype(dtype).name).dtype
+    except (TypeError, ValueError, SyntaxError):
+        pass
+    raise InputError(f"dtype is {dtype!r}; give 'float32' or 'float64'")
+
+
+def _stride(stride: Any) -> Any:
+    if isinstance(stride, Mapping):
+        return {name: whole_number(step, f"stride of {name}") for name, step in stride.items()}
+    if isinstance(stride, list | tuple) or np.ndim(stride):
+        return tuple(whole_number(step, "stride") for step in stride)
+    return whole_number(stride, "stride")
+
+
+def _items(mapping: Any, argument: str) -> Iterable[tuple[Any, Any]]:
+    if mapping is not None and not isinstance(mapping, Mapping):
+        example = "{'x': 'm', 'time': 's'}" if argument == "units" else "{'title': 'A pulse'}"
+        raise InputError(f"{argument} is {mapping!r:.60}; give a dict, such as {example}")
+    return (mapping or {}).items()
+
+
+def _units(units: Any) -> dict[str, str]:
+    for name, unit in _items(units, "units"):
+        if not isinstance(unit, str) or not unit.strip() or not unit.isprintable():
+            raise InputError(f"units of {name} is {unit!r}; give text such as 'm', or '1' for none")
+    return dict(units or {})
+
+
+def _attribute_name(name: Any) -> str:
+    if not isinstance(name, str) or not _NETCDF_NAME.fullmatch(name) or len(name.encode()) > 255:
+        raise InputError(f"attrs: {name!r:.60} is no netCDF name; start with a letter, and leave out '/'")
+    if name in _OWN_ATTRIBUTES or name == "coordinates":
+        raise InputError(f"attrs: {name!r} is an attribute that wavesolve writes itself; use another name")
+    return unicodedata.normalize("NFC", name)
+
+
+def _attribute(name: str, value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value).encode(errors="replace").decode().replace("\0", "")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf" or array.ndim > 1 or not array.size:
+        raise InputError(f"attrs: {name} is {value!r:.60}; give text, a real number or a list of numbers")
+    if array.dtype.kind == "f":
+        return plain(array.astype(np.float64))
+    return plain(array if np.any(array.astype(np.int32) != array) else array.astype(np.int32))
