@@ -1,1 +1,83 @@
-"""Waves on a regular grid, with no time-step error."""
+"""Waves on a regular grid, with no time-step error.
+
+>>> import wavesolve as ws
+>>> grid = ws.Grid(x=(-20, 20, 256))
+>>> run = ws.solve(ws.KleinGordon(mass=1), grid, u0="exp(-x^2)", t_end=10, save_every=0.5)
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wavesolve._version import __version__
+
+if TYPE_CHECKING:
+    from wavesolve import oscillators
+    from wavesolve.analysis import dispersion, energy_transport
+    from wavesolve.equations.classes import Coupled, Dispersive, KleinGordon, Wave
+    from wavesolve.equations.packets import WavePacket
+    from wavesolve.equations.sources import Point, Source
+    from wavesolve.errors import InputError, SolverError, WavesolveWarning
+    from wavesolve.io import Output, open_dataset
+    from wavesolve.oscillators.signals import Ricker
+    from wavesolve.plotting import animate, plot
+    from wavesolve.running import Probes, solve
+    from wavesolve.simulation import Simulation
+    from wavesolve.space.grid import Absorbing, Grid
+
+__all__ = [
+    "Absorbing",
+    "Coupled",
+    "Dispersive",
+    "Grid",
+    "InputError",
+    "KleinGordon",
+    "Output",
+    "Point",
+    "Probes",
+    "Ricker",
+    "Simulation",
+    "SolverError",
+    "Source",
+    "Wave",
+    "WavePacket",
+    "WavesolveWarning",
+    "__version__",
+    "animate",
+    "dispersion",
+    "energy_transport",
+    "open_dataset",
+    "oscillators",
+    "plot",
+    "solve",
+]
+
+# Each module is imported when one of its names is first used.
+_MODULES = {
+    "analysis": ("dispersion", "energy_transport"),
+    "equations.classes": ("Coupled", "Dispersive", "KleinGordon", "Wave"),
+    "equations.packets": ("WavePacket",),
+    "equations.sources": ("Point", "Source"),
+    "errors": ("InputError", "SolverError", "WavesolveWarning"),
+    "io": ("Output", "open_dataset"),
+    "oscillators.signals": ("Ricker",),
+    "plotting": ("animate", "plot"),
+    "running": ("Probes", "solve"),
+    "simulation": ("Simulation",),
+    "space.grid": ("Absorbing", "Grid"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "oscillators":
+        return importlib.import_module("wavesolve.oscillators")
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"wavesolve.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'wavesolve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

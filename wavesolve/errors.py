@@ -17,7 +17,12 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """A run cannot go on: the solution blew up, or an implicit step did not converge."""
+    """A run cannot go on: the solution blew up, or an implicit step did not converge.
+
+    When `solve` raises it, `dataset` holds the frames so far.
+    """
+
+    dataset: Any = None
 
 
 class WavesolveWarning(UserWarning):

@@ -1,0 +1,128 @@
+"""What a stepper may ask of the linear part of an equation."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from wavesolve.equations.forces import Force
+    from wavesolve.equations.problem import Problem
+
+#: A function of Ω², called as f(omega2, matrix=...) like those in `wavesolve.oscillators`.
+SymbolFunction = Callable[..., np.ndarray]
+
+
+class Flow(ABC):
+    """u_tt + 2γ u_t + Ω² u = Σ profile · signal(t), from the state that it holds.
+
+    Arrays are real, (components, *local shape); those passed in may merely broadcast to that. `rule` is
+    "exact", or "leapfrog" or "midpoint" for those schemes' maps in `drift` and `push`.
+    """
+
+    #: An upper bound on the frequencies.
+    omega_max: float
+    #: How fast errors grow when it runs backwards: 2γ at its largest, and infinite with absorbing layers.
+    backward_rate: float
+    #: The longest `drift` that should be asked for at once, so that a run can be checkpointed.
+    longest_drift = math.inf
+    #: Whether `drift_through` is cheaper than stopping at every sample.
+    dense_probes = False
+    #: Whether `apply` takes only functions that are smooth over the whole spectrum.
+    needs_smooth_functions = False
+
+    def __init__(self, problem: Problem, rule: str) -> None:
+        self.problem, self.rule = problem, rule
+
+    @abstractmethod
+    def load(self, u: np.ndarray, v: np.ndarray) -> None:
+        """Set the state. The arrays are neither changed nor kept."""
+
+    @abstractmethod
+    def positions(self) -> np.ndarray:
+        """u. Neither the flow nor the caller may write to the array afterwards."""
+
+    @abstractmethod
+    def velocities(self) -> np.ndarray:
+        """u_t, on the same terms."""
+
+    @abstractmethod
+    def energy(self) -> float:
+        """The energy of the linear part, over all ranks."""
+
+    @abstractmethod
+    def sample(self) -> np.ndarray:
+        """u at `problem.probes`, shaped (components, probes), on all ranks."""
+
+    @abstractmethod
+    def snapshot(self) -> np.ndarray:
+        """A copy of the state. Linear combinations of snapshots are states too."""
+
+    @abstractmethod
+    def rewind(self, snapshot: np.ndarray) -> None:
+        """Return to a snapshot, which stays unchanged."""
+
+    @abstractmethod
+    def drift(self, t: float, h: float, steps: int = 1) -> None:
+        """Take `steps` steps of `h` from time `t`, with the sources."""
+
+    @abstractmethod
+    def kick(self, weight: float, force: np.ndarray) -> None:
+        """v += weight · force."""
+
+    @abstractmethod
+    def push(self, h: float, force: np.ndarray) -> None:
+        """Add the state that a constant force produces from rest in one step of `h`."""
+
+    @abstractmethod
+    def apply(self, function: SymbolFunction, values: np.ndarray) -> np.ndarray:
+        """function(Ω²) · values. The same function object may be recognised and its table reused."""
+
+    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+        """`drift(t, h)`, returning (offsets, components, probes) at the times t + offsets on the way."""
+        raise NotImplementedError
+
+    def is_finite(self) -> bool:
+        """Whether the state is, on all ranks."""
+        return math.isfinite(self.energy())
+
+    def export(self) -> Iterator[tuple[str, np.ndarray]]:
+        """The state as named arrays (components, *local shape). The names are part of the file format."""
+        yield "u", self.positions()
+        yield "v", self.velocities()
+
+    def restore(self, read: Callable[[str], np.ndarray]) -> None:
+        """Set the state from what `export` gave."""
+        self.load(read("u"), read("v"))
+
+    def compose(
+        self, t: float, h: float, kicks: Sequence[float], drifts: Sequence[float], force: Force, steps: int
+    ) -> None:
+        """Take `steps` steps of kick, drift, ..., kick, with weights in units of `h`."""
+        for now, kick, drift in stages(t, h, kicks, drifts, steps):
+            self.problem.poll()
+            if kick:
+                self.kick(kick, force(self.positions(), now))
+            if drift:
+                self.drift(now, drift)
+
+
+def stages(
+    t: float, h: float, kicks: Sequence[float], drifts: Sequence[float], steps: int
+) -> Iterator[tuple[float, float, float]]:
+    """(time, kick, the drift after it) for each stage. A step's last kick is merged with the next one's first."""
+    offsets = [sum(drifts[:index]) for index in range(len(drifts))]
+    plan: list[Any] = [
+        (o * h, kick * h, drift * h) for o, kick, drift in zip(offsets, kicks, drifts, strict=False)
+    ]
+    for step in range(steps):
+        start = t + step * h
+        for offset, kick, drift in plan:
+            yield start + offset, kick, drift
+        if step == 0:
+            plan[0] = (0.0, (kicks[0] + kicks[-1]) * h, drifts[0] * h)
+    yield t + steps * h, kicks[-1] * h, 0.0

@@ -1,0 +1,90 @@
+"""The solver for users who write their own loop."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wavesolve.engine import Engine
+from wavesolve.equations.classes import Equation
+from wavesolve.errors import SolverError, real_number
+from wavesolve.space.grid import Grid
+
+
+class Simulation:
+    """The state of an equation on a grid, from t = 0. The arguments are those of `solve`.
+
+    `advance(t)` goes to time `t`, forwards or backwards; `t`, `u`, `v` and `energy` read the state.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        grid: Grid,
+        u0: Any = 0,
+        v0: Any = 0,
+        *,
+        method: str = "auto",
+        dt: float | None = None,
+        tol: float | None = None,
+        dealias: bool = False,
+        threads: int | None = None,
+        comm: Any = None,
+        precision: str = "double",
+    ) -> None:
+        options: dict[str, Any] = {
+            "dealias": dealias,
+            "threads": threads,
+            "comm": comm,
+            "precision": precision,
+        }
+        self._engine = Engine(equation, grid, u0, v0, method=method, dt=dt, tol=tol, **options)
+        self._read: dict[bool, Any] = {}
+        self._broken = False
+
+    def advance(self, t: float) -> None:
+        """Go to time `t`, which is absolute, not an increment."""
+        engine, t = self._whole(), real_number(t, "t")
+        engine.check_target(t)
+        while engine.t != t:
+            self._read.clear()
+            self._broken = True
+            engine.step_toward(t)
+            self._broken = False
+
+    @property
+    def t(self) -> float:
+        return self._engine.t
+
+    @property
+    def u(self) -> Any:
+        """The field, or a dict of them by name. It is read-only, and later steps leave it unchanged."""
+        return self._values(derivative=False)
+
+    @property
+    def v(self) -> Any:
+        """The time derivative of `u`."""
+        return self._values(derivative=True)
+
+    @property
+    def energy(self) -> float:
+        return self._whole().energy()
+
+    def __repr__(self) -> str:
+        problem = self._engine.problem
+        return f"Simulation({problem.equation}, {problem.grid}, method={self._engine.method!r}, t={self.t:g})"
+
+    def _whole(self) -> Engine:
+        if self._broken:
+            raise SolverError(
+                f"this Simulation was stopped in the middle of a step near t = {self.t:g}; start a new one, or use "
+                "solve(..., resume=True) for runs that may be interrupted"
+            )
+        return self._engine
+
+    def _values(self, derivative: bool) -> Any:
+        if derivative not in self._read:
+            values = self._whole().values(derivative).view()
+            values.flags.writeable = False
+            self._read[derivative] = values
+        names, values = self._engine.problem.fields, self._read[derivative]
+        return dict(zip(names, values, strict=True)) if len(names) > 1 else values[0]

@@ -1,0 +1,1 @@
+"""The grid, fields on it, and its transforms."""

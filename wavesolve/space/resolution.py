@@ -1,0 +1,94 @@
+"""Whether a field suits its grid: resolved, and smooth across the ends of each axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wavesolve.space import bases
+from wavesolve.space.grid import Absorbing, Axis, Grid
+from wavesolve.space.team import Team
+
+# Limits on the part of a field, in the max norm, that lies in the top fifth of the band. A jump puts a
+# tenth of its height there.
+_UNRESOLVED = 1e-3
+_SEAM = 2e-5
+_SEAM_WITH_REPEATED_END = 1e-10
+
+
+def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True) -> str | None:
+    """What is wrong with one real field, and the cure, as the end of a sentence. None if nothing is.
+
+    With `ends`, a break at the ends of an axis is looked for too.
+    """
+    size = team.largest(values)
+    if not 0 < size < np.inf:
+        return None
+    peak = np.unravel_index(
+        values.argmax() if values.max() >= -values.min() else values.argmin(), values.shape
+    )
+    seams, coarse = [], []
+    for index, axis in enumerate(grid.axes):
+        if axis.n >= 8:
+            tail, seam = _examine(_lines(values, index, peak, team) / size, axis)
+            if ends and team.max(float(seam)):
+                seams.append(axis)
+            elif team.max(tail) > _UNRESOLVED:
+                coarse.append(axis.name)
+    if periodic := " and ".join(axis.name for axis in seams if not axis.walls):
+        return (
+            f"is not periodic along {periodic}, so its ends will radiate; lengthen the axis or give it walls, "
+            'such as boundary="neumann", and sample arrays at grid.coords, which leaves out the end point'
+        )
+    if seams:
+        return (
+            f"does not meet the walls of {' and '.join(axis.name for axis in seams)}, so it is not resolved "
+            "there; it should vanish at a dirichlet wall and be level at a neumann wall"
+        )
+    if coarse:
+        return f"is not resolved by the grid along {' and '.join(coarse)}; use more points"
+    return None
+
+
+def _lines(values: np.ndarray, index: int, peak: tuple, team: Team) -> np.ndarray:
+    """Some whole lines along one axis: an even spread, and those through the peak and the largest ends."""
+    lines = np.moveaxis(values, index, -1)
+    if lines.ndim == 1:
+        lines = lines[None]
+    across = lines.shape[:-1]
+    spread = np.meshgrid(*(np.arange(0, n, -(-n // 6)) for n in across), indexing="ij")
+    picks = [np.unravel_index(np.abs(lines[..., end]).argmax(), across) for end in (0, -1)]
+    picks.append(peak[:index] + peak[index + 1 :] or (0,))
+    if index == 0:
+        picks = [pick for theirs in team.collect(picks) for pick in theirs]
+    chosen = lines[
+        tuple(np.append(grid, extra) for grid, extra in zip(spread, np.transpose(picks), strict=True))
+    ]
+    return np.concatenate(team.collect(chosen), axis=1) if index == 0 else chosen
+
+
+def _examine(lines: np.ndarray, axis: Axis) -> tuple[float, bool]:
+    """The size of the spectrum's tail, and whether a break at the ends of the axis causes it."""
+    period = lines
+    if axis.walls:
+        low, high = (bases.MIRROR[wall] for wall in axis.walls)
+        period = np.hstack([lines, high * lines[:, ::-1], low * high * lines, low * lines[:, ::-1]])
+    spectrum = np.fft.rfft(period, norm="forward")
+    width = max(spectrum.shape[1] // 5, 6 if axis.walls else 3)
+    # A plane wave or two are exact however short they are: only a broad tail is a fault.
+    tails = 2 * np.sort(np.abs(spectrum[:, -width:]))[:, :-2].sum(axis=1)
+    worst = tails.argmax()
+    line, tail = lines[worst], float(tails[worst])
+    repeated = not axis.walls and abs(line[0] - line[-1]) < 1e-7 * abs(line[0] - line[2]) + 1e-15
+    if tail < (_SEAM_WITH_REPEATED_END if repeated and np.abs(line[:3]).max() > 1e-2 else _SEAM):
+        return tail, False
+
+    band = np.zeros_like(spectrum[worst])
+    band[-width:] = spectrum[worst, -width:] * np.sin(np.linspace(0, np.pi / 2, width + 1)[1:]) ** 2
+    rough = np.abs(np.fft.irfft(band, period.shape[1]))[: axis.n]
+    edge = min(3, axis.n // 8)
+    at_ends = not edge <= rough.argmax() < axis.n - edge
+    # A smooth pulse that straddles the ends has a tail too, but one that falls steeply.
+    amplitude = np.abs(spectrum[worst])
+    broken = tail > _UNRESOLVED or amplitude[-width:].sum() > 0.1 * amplitude[-2 * width : -width].sum()
+    local = rough.max() > 2 * np.median(rough) * (1 + (axis.n > 32))
+    return tail, bool(at_ends and broken and local and not isinstance(axis.boundary, Absorbing))

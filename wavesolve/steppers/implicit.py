@@ -1,0 +1,113 @@
+"""Steps under a constant force that depends on both of their ends: midpoint, and the discrete gradient."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wavesolve.errors import SolverError
+from wavesolve.steppers.base import Stepper
+
+if TYPE_CHECKING:
+    from wavesolve.equations.forces import Force
+    from wavesolve.flows.base import Flow
+
+_MOST_ITERATIONS = 200
+MeanForce = Callable[[np.ndarray], np.ndarray]
+
+
+class _Implicit(Stepper):
+    order, stages = 2, 8
+
+    @abstractmethod
+    def mean_force(self, start: np.ndarray, t: float) -> MeanForce:
+        """The step's force as a function of u at its end. `t` is its middle."""
+
+    def advance(self, t: float, h: float, steps: int) -> None:
+        if self.force.is_zero:
+            self.flow.drift(t, h, steps)
+            return
+        with np.errstate(all="ignore"):
+            for step in range(steps):
+                self._step(t + step * h, h)
+
+    def _step(self, t: float, h: float) -> None:
+        """Iterate to a fixed point, pushing the state by the change in the force each time."""
+        flow, largest = self.flow, self.flow.problem.team.largest
+        start = flow.positions()
+        mean_force = self.mean_force(start, t + h / 2)
+        flow.drift(t, h)
+        eps, size = float(np.finfo(start.dtype).eps), largest(start)
+        applied, changes = np.zeros_like(start), [math.inf, math.inf]
+        for _ in range(_MOST_ITERATIONS):
+            flow.problem.poll()
+            force = mean_force(flow.positions())
+            update = force - applied
+            changes.append(largest(update))
+            flow.push(h, update)
+            applied = force
+            # In units of the force, round-off in u is this large.
+            floor = eps * (largest(force) + size / h**2)
+            stalled = changes[-1] >= min(changes[-3:-1])
+            if changes[-1] <= eps * largest(force) or (stalled and changes[-1] <= 1e3 * floor):
+                return
+            if not changes[-1] <= 1e6 * changes[2]:
+                break
+        raise SolverError(
+            f"the implicit step from t = {t:g} did not converge: dt = {abs(h):g} is too long for the nonlinear "
+            "term, or the solution blows up; use a shorter dt, or leave it out"
+        )
+
+
+class Midpoint(_Implicit):
+    """The force at the mean of the two ends, in a flow that follows the midpoint rule."""
+
+    def mean_force(self, start: np.ndarray, t: float) -> MeanForce:
+        return lambda end: self.force((start + end) / 2, t)
+
+
+class DiscreteGradient(_Implicit):
+    """The exact step under a force g with g·(u⁺ − u) = V(u) − V(u⁺), which conserves energy.
+
+    g is the mean of −∇V along the way. Gauss's rule gives that without the cancellation of a difference
+    quotient, exactly for a polynomial. Otherwise, wherever two rules disagree, the step in u is long enough
+    for the quotient to be safe, and it mends the remainder.
+    """
+
+    def __init__(self, flow: Flow, force: Force) -> None:
+        super().__init__(flow, force)
+        self._gradient, self._others = force.part(others=False), force.part(potential=False)
+        degree = self._gradient.degree
+        counts = (4, 3) if degree is None else (degree // 2 + 1,)
+        self._rules = [np.polynomial.legendre.leggauss(count) for count in counts]
+
+    def mean_force(self, start: np.ndarray, t: float) -> MeanForce:
+        gradient, start = self._gradient, self.force.enter(start)
+
+        def mean(end: np.ndarray) -> np.ndarray:
+            end = self.force.enter(end)
+            middle, half = (start + end) / 2, (end - start) / 2
+            force, *rough = (
+                sum(
+                    float(w) / 2 * gradient.pointwise(middle + float(x) * half, t)
+                    for x, w in zip(*rule, strict=True)
+                )
+                for rule in self._rules
+            )
+            if rough:
+                doubt = np.abs(force - rough[0]).max(axis=0)
+                doubtful = doubt > 5e3 * np.finfo(start.dtype).eps * self.flow.problem.team.largest(force)
+                if doubtful.any():
+                    missing = (
+                        gradient.density(start, t) - gradient.density(end, t) - 2 * (force * half).sum(axis=0)
+                    )
+                    force += half * np.where(doubtful, missing / (2 * (half * half).sum(axis=0)), 0)
+            if not self._others.is_zero:
+                force += self._others.pointwise(middle, t)
+            return self.force.leave(force)
+
+        return mean

@@ -1,0 +1,111 @@
+"""Cutting the way to a given time into whole steps."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from wavesolve.errors import InputError, SolverError
+from wavesolve.steppers.base import Stepper
+
+_MOST_STEPS = 1e13
+
+
+@dataclass
+class Clock:
+    """The time, and the leg under way: `count` steps of `h` from `origin` to `goal`, `done` of them taken.
+
+    Frame times such as j · 0.1 are unevenly rounded. The step is kept the same to the last bit, so that its
+    tables serve again, for as long as `lag`, the true time less the nominal one, stays within that rounding.
+    """
+
+    t: float = 0.0
+    origin: float = 0.0
+    goal: float = 0.0
+    h: float = 0.0
+    count: int = 0
+    done: int = 0
+    lag: float = 0.0
+
+    def plan(self, goal: float, longest: float, multiple: int = 1) -> None:
+        """Start a leg from now, with a number of steps that is a multiple of `multiple`."""
+        if self.done < self.count:  # the leg is given up
+            self.lag = math.fsum((self.lag, self.done * self.h, self.origin, -self.t))
+        self.origin, self.goal, self.done, self.count = self.t, goal, 0, 0
+        span, slack = goal - self.t, 2 * math.ulp(max(abs(goal), abs(self.t)))
+        if abs(span) <= slack:
+            self.lag, self.t = self.lag - span, goal
+            return
+        needed = (abs(span) - slack) / (longest * multiple) * (1 - 1e-15)
+        if needed > _MOST_STEPS:
+            raise InputError(
+                f"going to t = {goal:g} in steps of {longest:g} would never end; check dt and the units"
+            )
+        self.count = multiple * max(1, math.ceil(needed))
+        if abs(self.lag + self.count * self.h - span) > slack:
+            self.h = (span - self.lag) / self.count
+
+    def tick(self, steps: int) -> None:
+        self.done += steps
+        if self.done < self.count:
+            self.t = self.origin + self.done * self.h
+        else:
+            self.lag = math.fsum((self.lag, self.count * self.h, self.origin, -self.goal))
+            self.t = self.goal
+
+
+class Pace:
+    """Steps no longer than `dt`; with None, as long as the method allows."""
+
+    def __init__(self, stepper: Stepper, dt: float | None) -> None:
+        self.stepper, self.flow, self.clock = stepper, stepper.flow, Clock()
+        self.longest = min(dt or math.inf, stepper.longest_step())
+        # How many steps to take between two chances to checkpoint. It must not depend on the wall clock.
+        points = self.flow.problem.components * math.prod(self.flow.problem.grid.shape)
+        if stepper.force.is_zero and math.isinf(self.flow.longest_drift):
+            self.batch = max(1, 2**26 // max(points, 2**15 if self.flow.problem.sources.products else 1))
+        else:
+            self.batch = math.ceil(min(max(2**27 / points, 48), 512) / stepper.stages)
+            if stepper.order == 0:
+                self.batch = max(
+                    1, min(self.batch, int(stepper.longest_step() / min(self.longest, 1e300) % 1e9))
+                )
+
+    def next_steps(self, goal: float) -> int:
+        """How many steps of `clock.h` come next on the way to `goal`."""
+        clock = self.clock
+        if goal != clock.goal or clock.done == clock.count:
+            clock.plan(goal, self.longest)
+        return min(self.batch, clock.count - clock.done)
+
+    def advance(self, goal: float) -> None:
+        """Do a bounded piece of the work."""
+        if steps := self.next_steps(goal):
+            self.stepper.advance(self.clock.t, self.clock.h, steps)
+            self.finish(steps)
+
+    def finish(self, steps: int) -> None:
+        """Count steps that have been taken, and stop the run if they have left it not finite."""
+        before = self.clock.t
+        self.clock.tick(steps)
+        if not self.flow.is_finite():
+            if self.flow.problem.is_nonlinear:
+                cause = (
+                    "either the equation's own solution diverges, as under a potential that is not bounded "
+                    f"below, or the force has no value there, or dt = {abs(self.clock.h):g} is too long"
+                )
+            else:
+                cause = (
+                    "a mode grows without bound (Ω² < 0, or damping run backwards), or a source is not finite"
+                )
+            raise SolverError(
+                f"the solution blew up between t = {before:g} and t = {self.clock.t:g}: {cause}"
+            )
+
+    def export(self) -> dict[str, Any]:
+        """The keys are part of the checkpoint format."""
+        return {"clock": asdict(self.clock)}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.clock = Clock(**saved["clock"])
