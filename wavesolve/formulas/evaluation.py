@@ -87,8 +87,8 @@ def _by_slabs(node: Node, values: Mapping[str, Any], shape: tuple[int, ...]) -> 
     result = np.empty(0)
     thickness = max(1, _SLAB * shape[axis] // math.prod(shape))
     for start in range(0, shape[axis], thickness):
-        slab = (..., slice(start, start + thickness), *[slice(None)] * (-axis - 1))
-        piece = _value(node, {name: values[name][slab] for name in cut}, known)
+        slab: Any = (..., slice(start, start + thickness), *[slice(None)] * (-axis - 1))
+        piece = _value(node, {**values, **{name: values[name][slab] for name in cut}}, known)
         if start == 0:
             result = np.empty(shape, piece.dtype)
         result[slab] = piece

@@ -40,11 +40,15 @@ def check_values(tree: Node) -> None:
     def value(node: Node) -> Any:
         # A variable counts as a real NaN: only the types of what depends on it matter.
         result = np.float64("nan") if node.op == "variable" else apply(node, operand)
+        if node.op == "product":
+            for divisor in (arg.args[0] for arg in node.args if arg.op == "over" and not arg.names):
+                if seen[id(divisor)] == 0:
+                    raise Mistake(f"{shorten(spell(node))} divides by zero; change the divisor")
         if not node.names and not np.isfinite(result):
             cure = (
                 "a root or logarithm of a negative number needs 1j"
                 if np.isnan(result)
-                else "the limit is 1e308"
+                else "keep its size below 1e308"
             )
             raise Mistake(f"the constant {shorten(spell(node))} is not a finite number; {cure}")
         if node.op == "power" and node.args[0].names and not node.args[1].names:
@@ -53,10 +57,6 @@ def check_values(tree: Node) -> None:
                 raise Mistake(
                     f"the exponent {exponent:g} is beyond the limit of ±{MAX_EXPONENT}; use a smaller power"
                 )
-        if node.op == "product":
-            for divisor in (arg.args[0] for arg in node.args if arg.op == "over" and not arg.names):
-                if seen[id(divisor)] == 0:
-                    raise Mistake(f"{shorten(spell(node))} divides by zero; change the divisor")
         return result
 
     def operand(node: Node) -> Any:

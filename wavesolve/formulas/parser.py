@@ -5,15 +5,15 @@ From the loosest to the tightest: if-else, or, and, not, comparisons, + -, * / %
 
 from __future__ import annotations
 
-import difflib
 import math
 import unicodedata
 from collections.abc import Callable, Sequence
 
 from wavesolve.formulas.functions import ALIASES, ARITY, FUNCTIONS
+from wavesolve.formulas.hints import DECIMAL_COMMA, out_of_place, unknown_name
 from wavesolve.formulas.limits import check_depth, check_size
 from wavesolve.formulas.mistakes import Mistake
-from wavesolve.formulas.tokens import Token, tokenize
+from wavesolve.formulas.tokens import NAMES, Token, tokenize
 from wavesolve.formulas.tree import (
     COMPARISONS,
     CONDITIONS,
@@ -29,8 +29,6 @@ from wavesolve.formulas.tree import (
 _PI, _E = (Node("constant", value=value, name=name) for name, value in CONSTANTS.items())
 _I = Node("number", value=1j)
 _BUILT_IN = {"pi": _PI, "π": _PI, "Pi": _PI, "PI": _PI, "e": _E, "I": _I, "i": _I}
-_NAMES = ("name", "prefixed")
-_DECIMAL_COMMA = "write decimals with a point, as in 0.5, and no commas between thousands"
 _INSTEAD = {
     "log": "; for another base write log(a)/log(base)",
     "atan": "; for the angle of a point write atan2(y, x)",
@@ -39,7 +37,7 @@ _INSTEAD = {
 
 class Parser:
     def __init__(self, text: str, variables: Sequence[str]) -> None:
-        self.variables = variables
+        self.text, self.variables = text, variables
         self.tokens = list(tokenize(text, variables))
         self.index = 0
         self.nesting = 0
@@ -50,7 +48,7 @@ class Parser:
             raise Mistake("the formula is empty; give an expression such as 0 or exp(-1)")
         node = self.expression()
         if self.next.kind != "end":
-            raise self.unexpected()
+            raise out_of_place(self.last, self.next)
         return check_size(node)
 
     @property
@@ -143,7 +141,7 @@ class Parser:
     def implies_product(self, factor: Node, divided: bool) -> bool:
         """Whether a `*` is left out here, as in 2x or (x + 1)(x - 1). Refuses what has two readings."""
         last, following = self.last, self.next
-        if following.kind not in (*_NAMES, "("):
+        if following.kind not in (*NAMES, "("):
             return False
         if last.kind == "number" and following.text in ("e", "E") and self.tokens[self.index + 1].kind != "^":
             raise Mistake(
@@ -157,8 +155,8 @@ class Parser:
             raise Mistake(
                 "a '*' is missing, and e^2x has two readings; write e^(2*x) or e^2*x", following.start
             )
-        if last.kind in _NAMES and last.text != "π":
-            raise self.unexpected()
+        if (last.kind in NAMES and last.text != "π") or "\n" in self.text[last.end : following.start]:
+            raise out_of_place(self.last, self.next)
         return True
 
     def signed(self) -> Node:
@@ -183,7 +181,7 @@ class Parser:
         token = self.next
         if self.take("number"):
             return self.number(token)
-        if self.take(*_NAMES):
+        if self.take(*NAMES):
             return self.name(token)
         if self.take("(", "|"):
             node = self.nested(self.expression, in_bars=token.kind == "|")
@@ -201,7 +199,7 @@ class Parser:
             return
         if self.next.kind in ("end", ")"):
             raise Mistake(f"{opening.text!r} is never closed; add {closing!r}", opening.start)
-        raise self.unexpected()
+        raise out_of_place(self.last, self.next)
 
     def number(self, token: Token) -> Node:
         digits = token.text.rstrip("jJ")
@@ -226,7 +224,7 @@ class Parser:
         if word in _BUILT_IN:
             return _BUILT_IN[word]
         if word not in FUNCTIONS and word not in ALIASES:
-            raise Mistake(self.unknown(word), token.start)
+            raise unknown_name(token, self.variables, called=self.next.kind == "(")
         if self.next.kind in ("^", "raised"):
             raise Mistake(f"put the power after the argument, as in {word}(x)^2", token.start)
         if not self.take("("):
@@ -238,76 +236,22 @@ class Parser:
         args, decimal = [self.nested(self.expression)], False
         while self.take(","):
             before, after = self.tokens[self.index - 2], self.next
-            decimal |= before.kind == after.kind == "number" and after.start == before.end + 1
+            touching = before.kind == after.kind == "number" and after.start == before.end + 1
+            decimal |= touching and "." not in before.text + after.text
             args.append(self.nested(self.expression))
         self.close(opening)
         least, most = ARITY.get(op, (1, 1))
-        if decimal and len(args) > least and (op != "heaviside" or args[1].value not in (0.5, 1, 0)):
+        # np.heaviside needs both of its arguments, so there the comma is meant.
+        if decimal and len(args) > least and (op, token.kind) != ("heaviside", "prefixed"):
             spaced = ", or put a space after each comma between arguments" if len(args) <= most else ""
-            raise Mistake(
-                f"{token.text}(...) seems to hold a decimal comma; {_DECIMAL_COMMA}{spaced}", token.start
-            )
+            message = f"{token.text}(...) seems to hold a decimal comma; {DECIMAL_COMMA}{spaced}"
+            raise Mistake(message, token.start)
         if not least <= len(args) <= most:
             count = f"{least}" if least == most else f"{least} or {'more' if math.isinf(most) else most}"
             takes = f"{token.text} takes {count} argument{'s' * (most > 1)}, not {len(args)}"
             raise Mistake(takes + _INSTEAD.get(op, ""), token.start)
-        if op == "heaviside" and len(args) == 2:
-            if decimal and args[1].op != "number":
-                raise Mistake(
-                    f"{token.text}(...) seems to hold a decimal comma; {_DECIMAL_COMMA}", token.start
-                )
-            if args[1].names:
-                raise Mistake(
-                    f"the second argument of {token.text} is its value at 0; give a number", token.start
-                )
-        return call(op, *args)
-
-    def unknown(self, word: str) -> str:
-        called = self.next.kind == "("
-        functions = [*FUNCTIONS, *ALIASES]
-        options = [*functions, *self.variables] if called else [*CONSTANTS, *self.variables]
-        by_lower = {option.lower(): option for option in options}
-        nearest = [by_lower[near] for near in difflib.get_close_matches(word.lower()[:40], by_lower, n=1)]
-        if not called and word.lower() not in by_lower:
-            if len(word) <= 4 and set(word) <= set(self.variables):
-                nearest = ["*".join(word)]
-            for name in self.variables:
-                if word.endswith(name) and (head := word.removesuffix(name)) in functions:
-                    nearest = [f"{head}({name})"]
-                elif word.startswith(name) and (tail := word.removeprefix(name)).isdigit():
-                    nearest = nearest if tail == "0" else [f"{name}^{tail}"]
-        if word == "j":
-            nearest = ["1j"]
-        guess = f"did you mean {nearest[0]!r}? " if nearest else ""
-        allowed = (
-            f"variables here are {', '.join(self.variables)}"
-            if self.variables
-            else "formula has no variables"
-        )
-        more = (
-            f"the functions are {', '.join(sorted(FUNCTIONS))}"
-            if called
-            else "write any parameter as a number"
-        )
-        return f"{word[:40]!r} is unknown; {guess}{'The' if guess else 'the'} {allowed}; {more}"
-
-    def unexpected(self) -> Mistake:
-        """The error for a token that cannot follow a complete operand."""
-        last, token = self.last, self.next
-        if token.kind == ",":
-            message = f"a comma only separates a function's arguments; {_DECIMAL_COMMA}"
-        elif token.kind == ")":
-            message = "')' closes nothing; remove it or add '('"
-        elif token.kind in ("^", "raised"):
-            message = "a power of a power needs brackets, as in (x^2)^3"
-        elif token.kind == "(" and last.kind in _NAMES:
-            message = f"{last.text} is not a function here; write {last.text}*(...) to multiply"
-        elif token.kind == last.kind == "number":
-            message = (
-                f"two numbers, {last.text} and {token.text}, are side by side; join them or add an operator"
+        if op == "heaviside" and any(arg.names for arg in args[1:]):
+            raise Mistake(
+                f"the second argument of {token.text} is its value at 0; give a number", token.start
             )
-        elif token.kind in (*_NAMES, "number", "("):
-            message = f"an operator is missing; write {last.text}*{token.text} to multiply"
-        else:
-            message = f"{token.text!r} is out of place; remove it or add brackets"
-        return Mistake(message, token.start)
+        return call(op, *args)

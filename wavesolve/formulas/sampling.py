@@ -48,7 +48,7 @@ _POLES = {"tan": pi / 2, "sec": pi / 2, "cot": 0.0, "csc": 0.0}
 
 
 class Trace(NamedTuple):
-    """A subexpression on a panel. Axis 0 of `values` runs over the samples, and that of `box` over the gaps."""
+    """A subexpression on a panel. Axis 0 runs over the samples in `values`, over the gaps in `box`."""
 
     values: Any
     box: Box

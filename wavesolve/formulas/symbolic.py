@@ -60,12 +60,20 @@ def _power(base: Any, exponent: Any) -> Any:
     if base is sp.E:
         return _exp(exponent)
     if isinstance(base, Abs) and exponent.is_Integer and exponent.is_even:
-        return base.args[0] ** exponent
+        base = base.args[0]
+    if base.is_Add and exponent.is_Integer and abs(exponent) > (_HIGHEST_EXPANDED if base.is_real else 2):
+        # sympy may multiply this out to learn whether it is real, but not through Abs.
+        return Abs(base) ** exponent * sign(base) ** (exponent % 2)
     return base**exponent
 
 
 def _heaviside(x: Any, at_zero: Any = _HALF) -> Any:
     return (1 + sign(x)) / 2 + (at_zero - _HALF) * (1 - sign(x) ** 2)
+
+
+def _sinc(x: Any) -> Any:
+    at_zero = 1 - sign(x) ** 2  # the derivative of sympy's sinc is 0/0 there
+    return sign(x) ** 2 * sp.sin(sp.pi * x) / (sp.pi * x + at_zero) + at_zero * (1 - (sp.pi * x) ** 2 / 6)
 
 
 def _balanced(function: Callable[..., Any], args: Sequence[Any]) -> Any:
@@ -98,7 +106,7 @@ _REAL: dict[str, Callable[..., Any]] = {
     "max": lambda *args: _balanced(Max, args),
     "hypot": lambda a, b: sp.sqrt(a**2 + b**2),
     "arg": lambda x: sp.pi * _heaviside(-x, sp.S.Zero),
-    "sinc": lambda x: sp.sinc(sp.pi * x),
+    "sinc": _sinc,
     "j0": lambda x: sp.besselj(0, x),
     "j1": lambda x: sp.besselj(1, x),
     # In terms of functions that numpy has, and whose derivatives are right for negative arguments.
@@ -206,7 +214,7 @@ class _Translator:
         if op in CONDITIONS and not in_condition:
             return self.checked(Parts(sp.Piecewise((1, self.condition(node)), (0, True))))
         if op == "where":
-            return self.checked(self.where(*node.args, in_condition))
+            return self.checked(self.where(node, in_condition))
         args = [self.value(arg, in_condition or op in CONDITIONS) for arg in node.args]
         return self.checked(self.operation(node, args))
 
@@ -232,7 +240,8 @@ class _Translator:
         x, y = self.value(node, True)
         return sp.Ne(x if y == 0 else x**2 + y**2, 0)
 
-    def where(self, condition: Node, yes: Node, no: Node, in_condition: bool) -> Parts:
+    def where(self, node: Node, in_condition: bool) -> Parts:
+        condition, yes, no = node.args
         branches = zip(self.value(yes, in_condition), self.value(no, in_condition), strict=True)
         if in_condition:
             x, y = self.value(condition, True)

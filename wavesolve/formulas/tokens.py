@@ -17,6 +17,8 @@ class Token(NamedTuple):
     end: int
 
 
+NAMES = ("name", "prefixed")
+
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOOKALIKES = {
     **dict.fromkeys("−–—‐‑‒", "-"),

@@ -99,9 +99,9 @@ def spell(node: Node, variables: Collection[str] = ()) -> str:
         if op == "over":
             return "1/" + text(args[0], 4)
         if op == "power":
-            return f"{text(args[0], 5)}**{text(args[1], 5)}"
+            return f"{text(args[0], 5)}**{text(args[1], 4)}"
         if op == "not":
-            return "~" + text(args[0], 5)
+            return "~" + text(args[0], 0 if args[0].op == "not" else 5)
         if op in CONDITIONS:
             return f" { ({'and': '&', 'or': '|'}.get(op, op)) } ".join(text(arg, 1) for arg in args)
         return f"{built_in(op)}({', '.join(map(text, args))})"
