@@ -140,26 +140,33 @@ class ClassicFile:
     def _gather(
         self, out: np.ndarray, offset: int, dtype: np.dtype, strides: list[int], picks: list[np.ndarray]
     ) -> None:
-        """Fill `out`: in one read if its numbers lie close together, else part by part."""
+        """Fill `out`, reading a block at a time and skipping wide gaps."""
         spans = [int(pick[-1] - pick[0]) + 1 for pick in picks]
-        size = dtype.itemsize + sum((span - 1) * stride for span, stride in zip(spans, strides, strict=True))
-        axis = next((axis for axis, pick in enumerate(picks) if len(pick) > 1), None)
-        if axis is not None:
-            count = len(picks[axis])
-            item_bytes = size - (spans[axis] - 1) * strides[axis]
-            sparse = size // count - item_bytes > _WORTH_SKIPPING
-            if sparse or size > BLOCK_BYTES:
-                limit = 0 if sparse else min(BLOCK_BYTES, size // 2)
-                for part in blocks(count, size // count, limit):
-                    inner = [*picks[:axis], picks[axis][part], *picks[axis + 1 :]]
-                    self._gather(out[(slice(None),) * axis + (part,)], offset, dtype, strides, inner)
-                return
+        axis = next((axis for axis, pick in enumerate(picks) if len(pick) > 1), 0)
+        inner = zip(spans[axis + 1 :], strides[axis + 1 :], strict=True)
+        item_bytes = dtype.itemsize + sum((span - 1) * stride for span, stride in inner)
+        count, size = len(picks[axis]), item_bytes + (spans[axis] - 1) * strides[axis]
+        skips = size // count - item_bytes > _WORTH_SKIPPING
+        to_read = count * item_bytes if skips else size
+        if count > 1 and to_read > BLOCK_BYTES:
+            for part in blocks(count, to_read // count, min(BLOCK_BYTES, to_read // 2)):
+                fewer = [*picks[:axis], picks[axis][part], *picks[axis + 1 :]]
+                self._gather(out[(slice(None),) * axis + (part,)], offset, dtype, strides, fewer)
+            return
+
         first = offset + sum(int(pick[0]) * stride for pick, stride in zip(picks, strides, strict=True))
-        data = self.file.read(size, first)
-        if len(data) < size:
+        picks, strides = [pick - pick[0] for pick in picks], list(strides)
+        if skips:
+            data = b"".join(
+                self.file.read(item_bytes, first + i * strides[axis]) for i in picks[axis].tolist()
+            )
+            picks[axis], spans[axis], strides[axis] = np.arange(count), count, item_bytes
+        else:
+            data = self.file.read(size, first)
+        if len(data) < to_read:
             raise InputError(f"{self.file.path} was truncated while it was open; open it again")
         box = np.ndarray(spans, dtype, data, 0, strides)
         for axis, pick in enumerate(picks):
             if (np.diff(pick) != 1).any():
-                box = box[(slice(None),) * axis + (pick - pick[0],)]
+                box = box[(slice(None),) * axis + (pick,)]
         out[...] = box

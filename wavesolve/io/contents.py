@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # These go from frame to frame, so they have no step of their own to record.
 _EXACT_METHODS = ("recurrence", "chebyshev")
-_SERIES = {"energy": "total energy", "charge": "total charge", "step": "time step that reached the frame"}
+_SERIES = {"energy": "total energy", "charge": "total charge", "step": "time step since the last frame"}
 _MEDIA = {"speed": "wave speed", "density": "density", "mass": "mass", "damping": "damping rate"}
 _F8 = np.dtype(np.float64)
 
@@ -49,6 +49,7 @@ class Contents:
         output: Output,
         frames: int,
         sampling: Sampling | None,
+        precision: str,
         engine: Engine | None = None,
     ) -> None:
         self._equation, self._grid, self._sampling = equation, grid, sampling
@@ -64,7 +65,7 @@ class Contents:
 
         self._add_coordinates()
         is_complex = engine is not None and engine.problem.is_complex
-        self._add_frames(output, engine, is_complex)
+        self._add_frames(output, precision, engine, is_complex)
         if sampling:
             self._add_probes(sampling, np.dtype(complex if is_complex else float))
         self._add_setting(engine)
@@ -80,7 +81,7 @@ class Contents:
 
     def _clash(self, name: str) -> InputError:
         return InputError(
-            f"fields is {self.fields}, but the output has another use for the name {name!r}; rename that field"
+            f"fields is {self.fields}, but the output has another use for {name!r}; rename that field"
         )
 
     def _check_names(self) -> None:
@@ -104,7 +105,7 @@ class Contents:
             boundary = "absorbing" if absorbing else " ".join(axis.walls or ["periodic"])
             self._add(axis.name, (axis.name,), _F8, axis.name, axis=axis.name.upper(), boundary=boundary)
 
-    def _add_frames(self, output: Output, engine: Engine | None, is_complex: bool) -> None:
+    def _add_frames(self, output: Output, precision: str, engine: Engine | None, is_complex: bool) -> None:
         labels = {}
         for field in self.fields:
             for name, label in ((field, field), (f"{field}_t", f"time derivative of {field}")):
@@ -125,7 +126,7 @@ class Contents:
         if "charge" in wanted and engine and not is_complex:
             raise InputError("variables: a real field has no 'charge'; leave it out, or give complex data")
 
-        real = output.dtype or (engine.problem.dtype if engine else np.float32)
+        real = output.dtype or (np.float32 if precision == "single" else np.float64)
         dtype = np.result_type(real, np.complex64) if is_complex else np.dtype(real)
         for name, label in labels.items():
             if name in wanted:

@@ -84,6 +84,13 @@ def _attributes(item: Any) -> dict[str, Any]:
     return {name: plain(item.getncattr(name)) for name in item.ncattrs()}
 
 
+def _logical(dtype: np.dtype) -> np.dtype:
+    """A compound of two floats, r and i, is how netCDF-4 holds a complex number."""
+    if dtype.names == ("r", "i") and dtype[0] == dtype[1] and dtype[0].kind == "f":
+        return np.result_type(dtype[0], np.complex64)
+    return dtype.newbyteorder("=")
+
+
 class LibraryFile:
     """A netCDF-4 file, Readable."""
 
@@ -97,18 +104,16 @@ class LibraryFile:
             dataset.set_auto_maskandscale(False)
             sizes = {name: len(dim) for name, dim in dataset.dimensions.items()}
             variables = {
-                name: Variable(v.dimensions, np.dtype(v.dtype).newbyteorder("="), _attributes(v))
+                name: Variable(v.dimensions, _logical(np.dtype(v.dtype)), _attributes(v))
                 for name, v in dataset.variables.items()
             }
-            self.layout = Layout(sizes, variables, _attributes(dataset)).with_complex()
+            self.layout = Layout(sizes, variables, _attributes(dataset))
 
     def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
         with LOCK:
             values = np.asarray(self._dataset[name][(*key, ...)])
         dtype = self.layout.variables[name].dtype
-        if dtype.kind == "c":
-            return np.ascontiguousarray(values, np.finfo(dtype).dtype).view(dtype)[..., 0]
-        return values
+        return values.view(dtype) if dtype.kind == "c" else values
 
     def close(self) -> None:
         with LOCK:
@@ -129,10 +134,12 @@ def compress(source: Readable, path: Path, codec: Any, level: Any, poll: Callabl
     """Write all of `source` to a new netCDF-4 file, a chunk at a time. `poll` is called between chunks."""
     import netCDF4
 
-    layout = source.layout.with_real_pairs()
+    layout = source.layout
     path.unlink(missing_ok=True)
     with LOCK:
-        dataset = netCDF4.Dataset(path, "w", format="NETCDF4")
+        # Complex numbers become compounds. Pairs along a dimension, as in a classic file, would crash
+        # a reader that sets auto_complex: the library overruns a buffer when asked for their chunks.
+        dataset = netCDF4.Dataset(path, "w", format="NETCDF4", auto_complex=True)
     try:
         with LOCK:
             dataset.set_fill_off()
@@ -141,7 +148,7 @@ def compress(source: Readable, path: Path, codec: Any, level: Any, poll: Callabl
                 dataset.createDimension(dim, None if dim == layout.unlimited else size)
         for name, variable in layout.variables.items():
             shape = layout.shape(name)
-            chunk = _chunk(shape, variable.dtype.itemsize, len(source.layout.shape(name)))
+            chunk = _chunk(shape, variable.dtype.itemsize)
             with LOCK:
                 target = dataset.createVariable(
                     name, variable.dtype, variable.dims, compression=codec, complevel=level, chunksizes=chunk
@@ -153,9 +160,7 @@ def compress(source: Readable, path: Path, codec: Any, level: Any, poll: Callabl
             for index in np.ndindex(*map(len, parts)):
                 poll()
                 key = tuple(part[i] for part, i in zip(parts, index, strict=True))
-                values = source.read(name, key[: len(source.layout.shape(name))])
-                if values.dtype.kind == "c":
-                    values = values[..., None].view(variable.dtype)
+                values = source.read(name, key)
                 with LOCK:
                     target[key] = values
     finally:
@@ -167,10 +172,10 @@ def _narrow(value: Any) -> Any:
     return np.int32(value) if isinstance(value, int) and abs(value) < 2**31 else value
 
 
-def _chunk(shape: tuple[int, ...], itemsize: int, axes: int) -> list[int]:
-    """A chunk of at most BLOCK_BYTES, cut from the first of the `axes` so that it is contiguous."""
+def _chunk(shape: tuple[int, ...], itemsize: int) -> list[int]:
+    """A chunk of at most BLOCK_BYTES, cut from the first axes so that it is contiguous."""
     chunk = [max(n, 1) for n in shape]
-    for axis in range(axes):
+    for axis in range(len(shape)):
         most = max(1, BLOCK_BYTES // (itemsize * math.prod(chunk[axis + 1 :])))
         chunk[axis] = math.ceil(chunk[axis] / math.ceil(chunk[axis] / most))
     return chunk

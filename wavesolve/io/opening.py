@@ -43,7 +43,7 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
     if "wavesolve_format" in store.layout.attrs:
         options = {"decode_times": False, "decode_timedelta": False} | options
     # With auto_complex, the library takes any last dimension called "ri" or the like for complex parts.
-    if any(v.dtype.kind in "cV" for v in store.layout.variables.values()):
+    if any(v.dtype.kind == "c" for v in store.layout.variables.values()):
         options = {"auto_complex": True} | options
     with LOCK:
         try:

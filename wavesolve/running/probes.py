@@ -1,0 +1,77 @@
+"""Probes: the field at chosen points, more often than frames."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wavesolve.errors import InputError, real_number
+from wavesolve.io.contents import Sampling
+from wavesolve.running.schedule import Beat, Schedule, beat, real_array
+from wavesolve.space.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Record the field at `points`, at the times j · `every`, as `u_probe(probe_time, probe)`.
+
+    `points` is a list of (x, y, ...) or, in one dimension, of numbers. They may lie between grid points,
+    where the band-limited field is taken.
+    """
+
+    points: Any
+    every: float
+
+    def __post_init__(self) -> None:
+        points = _coordinates(self.points)
+        if isinstance(points, list | tuple):
+            points = [_coordinates(point) for point in points]
+        points = real_array(points, "probes: points", "[(0, 1), (2.5, 1)]")
+        if points.ndim > 2 or not points.size:
+            raise InputError(f"probes: points has shape {points.shape}; give a list of one or more points")
+        points.flags.writeable = False
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "every", real_number(self.every, "probes: every", positive=True))
+
+
+def _coordinates(point: Any) -> Any:
+    """A Point, as sources take, is welcome here too."""
+    return getattr(point, "position", point) if dataclasses.is_dataclass(point) else point
+
+
+def sample_times(probes: Probes, schedule: Schedule) -> Beat:
+    times = beat(*schedule.leg, probes.every, "probes: every")
+    if times.count < 1:
+        raise InputError(
+            f"probes: every is {probes.every:g}, and no multiple of it lies between {times.start:g} and "
+            f"{times.end:g}; give a shorter interval"
+        )
+    return times
+
+
+def sampling_of(probes: Any, grid: Grid, schedule: Schedule) -> Sampling | None:
+    """The probes, checked against the grid."""
+    if probes is None:
+        return None
+    if not isinstance(probes, Probes):
+        raise InputError(f"probes is {probes!r:.60}; give wavesolve.Probes(points, every)")
+    points, ndim = probes.points, len(grid.axes)
+    if points.ndim < 2:
+        points = points.reshape((-1, 1) if ndim == 1 else (1, -1))
+    if points.shape[1] != ndim:
+        example = f"({', '.join(axis.name for axis in grid.axes)})" if ndim > 1 else "x"
+        raise InputError(
+            f"probes: each point has {points.shape[1]} coordinates but the grid is {ndim}-D; "
+            f"give a list [{example}, ...]"
+        )
+    for axis, positions in zip(grid.axes, points.T, strict=True):
+        slack = 4 * np.spacing(max(abs(axis.lo), abs(axis.hi)))
+        if (outside := np.flatnonzero((positions < axis.lo - slack) | (positions > axis.hi + slack))).size:
+            raise InputError(
+                f"probes: point {outside[0]} has {axis.name} = {positions[outside[0]]:g}, outside the box, "
+                f"which runs from {axis.lo:g} to {axis.hi:g}; move it inside"
+            )
+    return Sampling(points, probes.every, sample_times(probes, schedule).count)

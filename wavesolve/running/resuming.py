@@ -1,0 +1,166 @@
+"""Matching a call against the file that it resumes, and finding the checkpoint to go on from."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wavesolve.errors import InputError, warn
+from wavesolve.io.checkpoint import Checkpoint, DamagedCheckpoint, checkpoint_path
+from wavesolve.io.contents import Sampling
+from wavesolve.io.layout import Layout, Readable
+from wavesolve.io.opening import is_untouched_run
+from wavesolve.running.schedule import Schedule, neighbours, same_time
+
+if TYPE_CHECKING:
+    from wavesolve.engine import Engine
+
+FROM_THE_START: dict[str, Any] = {"frames": 0, "samples": 0, "step": 0.0, "seconds": 0.0}
+
+
+def _refusal(path: Path, reason: str) -> InputError:
+    return InputError(
+        f"resume: {path} {reason}. Give what it was run with, another output, or overwrite=True"
+    )
+
+
+def check_is_run(path: Path, earlier: Readable) -> None:
+    if not is_untouched_run(earlier) or not {"identity", "dt"} <= set(earlier.layout.attrs):
+        raise InputError(
+            f"resume: {path} was not written by wavesolve, or was saved again by another program; "
+            "choose another output"
+        )
+
+
+def check_same_run(
+    path: Path, earlier: Readable, layout: Layout, sampling: Sampling | None, engine: Engine
+) -> None:
+    from wavesolve.engine import differences
+
+    try:
+        identity = dict(json.loads(earlier.layout.attrs["identity"]))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"resume: {path} has a damaged attribute `identity`; choose another output"
+        ) from None
+    found = differences(identity, engine.identity()) or _other_output(earlier, layout, sampling)
+    if found:
+        raise _refusal(path, f"holds a different run: {'; '.join(found)}")
+
+
+def _other_output(earlier: Readable, layout: Layout, sampling: Sampling | None) -> list[str]:
+    def summary(layout: Layout) -> dict[str, Any]:
+        frames = {
+            name: v for name, v in layout.variables.items() if layout.in_records(name) and name != "time"
+        }
+        clock = layout.variables.get("probe_time")
+        return {
+            "variables": ", ".join(frames) or "none",
+            "dtype": next((v.dtype.name for v in frames.values() if len(v.dims) > 1), None),
+            "stride": layout.attrs.get("stride"),
+            "the number of probes": layout.sizes.get("probe", 0),
+            "probes' every": clock and clock.attrs.get("every"),
+        }
+
+    old, new = summary(earlier.layout), summary(layout)
+    found = [f"{key} was {old[key]} and is now {new[key]}" for key in old if old[key] != new[key]]
+    if sampling and not found:
+        names = [name for name, v in layout.variables.items() if v.dims == ("probe",)]
+        points = np.stack([earlier.read(name) for name in names], axis=1)
+        if not np.allclose(points, sampling.points, rtol=0, atol=1e-14 * np.abs(points).max()):
+            found.append("the points of the probes differ")
+    return found
+
+
+def held_times(earlier: Readable) -> np.ndarray:
+    """The times of the file's frames, without any last ones that a power cut has left blank."""
+    times = earlier.read("time")
+    signs = np.sign(np.diff(times))
+    wrong = np.flatnonzero((signs != signs[:1]) | (signs == 0))
+    return times[: wrong[0] + 1] if wrong.size else times
+
+
+def merge(path: Path, held: np.ndarray, schedule: Schedule) -> tuple[np.ndarray, int]:
+    """The times of the finished run's frames, and how many of those the file has."""
+    asked = schedule.array()
+    if not held.size:
+        return asked, 0
+    frames = f"has {len(held)} frames from t = {held[0]:g} to {held[-1]:g}"
+    if schedule.beat:
+        shared = min(len(held), len(asked))
+        agree = same_time(held[:shared], asked[:shared])
+        kept = shared if agree.all() else int(agree.argmin())
+        if kept == shared:
+            return asked, kept
+        last = kept == len(held) - 1
+        if last and kept and abs(asked[kept - 1]) < held[-1] * np.sign(asked[kept]) < abs(asked[kept]):
+            return asked, kept  # the file ends between two beats, where a longer run has no frame
+        raise _refusal(
+            path,
+            f"{frames}, and its frame {kept} is at {held[kept]:g}, where save_every and t_end now put it at "
+            f"{asked[kept]:g} (to go on at another pace, list the further frames in times=)",
+        )
+
+    if schedule.argument == "t_end":
+        asked = asked[-1:]
+    ends = next((times for times in (held, asked) if len(times) > 1), np.array([held[0], asked[0]]))
+    direction = np.sign(ends[-1] - ends[0]) or 1.0
+    if len(asked) > 1 and np.sign(asked[-1] - asked[0]) != direction:
+        raise _refusal(path, f"{frames}, and times runs the other way")
+    further = (direction * asked > direction * held[-1]) & ~same_time(asked, held[-1])
+    passed = asked[~further]
+    nearest = neighbours(passed, held)
+    if (missing := passed[~same_time(held[nearest], passed)]).size:
+        raise _refusal(path, f"{frames}, but none at {missing[0]:g}, which {schedule.argument} asks for")
+    if not further.any():
+        return held[: nearest[-1] + 1], int(nearest[-1]) + 1
+    return np.concatenate([held, asked[further]]), len(held)
+
+
+def check_same_samples(path: Path, earlier: Readable, sample_times: np.ndarray) -> None:
+    """The probes' interval is known to agree, but a run that now turns round starts sampling elsewhere."""
+    if sample_times.size:
+        old = earlier.read("probe_time", (slice(2),))[: len(sample_times)]
+        if not same_time(old, sample_times[: len(old)]).all():
+            raise _refusal(path, "has samples of the probes at other times than these frames pass")
+
+
+def restore(path: Path, engine: Engine, times: np.ndarray, kept: int) -> dict[str, Any]:
+    """Put the engine at the latest checkpoint that lies on its way, and return that checkpoint's notes.
+
+    With none, the engine stays at t = 0, and the frames that the file has are computed again.
+    """
+    from wavesolve.engine import differences
+
+    for closing in (True, False):
+        place = checkpoint_path(path, closing=closing)
+        if not place.exists():
+            continue
+        try:
+            checkpoint = Checkpoint(place)
+        except DamagedCheckpoint:
+            warn(f"resume: the checkpoint {place} is damaged, so the work that it held is done again")
+            continue
+        try:
+            notes = checkpoint.notes
+            if differences(notes["identity"], engine.identity()):
+                warn(f"resume: the checkpoint {place} belongs to another run, so it is not used")
+            elif _is_on_the_way(notes, times, kept, closing):
+                engine.restore(notes["engine"], lambda name, c=checkpoint: c.read(name, engine.problem.slab))  # type: ignore[misc]
+                return notes
+        finally:
+            checkpoint.close()
+    return FROM_THE_START
+
+
+def _is_on_the_way(notes: dict[str, Any], times: np.ndarray, kept: int, closing: bool) -> bool:
+    frames, t = notes["frames"], notes["t"]
+    if frames > kept or (frames and not same_time(notes["last_frame"], times[frames - 1])):
+        return False
+    start, target = times[frames - 1] if frames else 0.0, times[frames]
+    if closing:
+        return bool(notes["next_frame"] == target)
+    return bool(same_time(t, start) or min(start, target) < t < max(start, target))
