@@ -129,7 +129,7 @@ def _ripple(name: str, curvature: float, least: float) -> Callable[[Interval], I
 
 def _mod(a: Interval, b: Interval) -> Interval:
     turns = _corners(np.floor_divide, a, b)
-    unbroken = (turns[0] == turns[1]) & (np.sign(b[0]) * np.sign(b[1]) > 0)
+    unbroken = (turns[0] == turns[1]) & np.isfinite(a[1] - a[0]) & (np.sign(b[0]) * np.sign(b[1]) > 0)
     return _select(unbroken, _corners(np.mod, a, b), (np.minimum(b[0], 0), np.maximum(b[1], 0)))
 
 
@@ -257,7 +257,8 @@ def _product(node: Node, boxes: Sequence[Box]) -> Box:
     total = before = Box((np.float64(1), np.float64(1)))
     for index, (arg, box) in enumerate(zip(node.args, boxes, strict=True)):
         if arg.op == "over" and box.im is None:
-            result = Box(*(_div(part, box.re) for part in total.parts))
+            parts = [_div(part, box.re) for part in total.parts]
+            result = Box(*parts) if total.im is None else Box(*map(_padded, parts))
         elif arg.op == "over":
             result = _times(total, _complex("over", [box]))
         elif index and arg == node.args[index - 1] and box.im is None:  # x*x is never negative

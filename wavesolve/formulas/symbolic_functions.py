@@ -71,8 +71,8 @@ class sech(_Real):
     def fdiff(self, argindex: int = 1) -> Any:
         return -self * tanh(self.args[0])
 
-    def _eval_rewrite_as_cosh(self, x: Any, **hints: Any) -> Any:  # printers ask for this
-        return 1 / cosh(x)
+    def _eval_rewrite(self, rule: Any, args: Any, **hints: Any) -> Any:  # for printers that lack sech
+        return 1 / cosh(*args)
 
 
 BY_NAME = {function.__name__.lower(): function for function in (Abs, sinh, cosh, tanh, sech)}
