@@ -1,4 +1,4 @@
-"""Solutions of x'' + 2γx' + Ω²x = f in 60-digit arithmetic, from mpmath's matrix exponential."""
+"""Solutions of x'' + 2γx' + Ω²x = f in 40-digit arithmetic, from mpmath's matrix exponential."""
 
 import mpmath as mp
 import numpy as np
@@ -8,7 +8,7 @@ def flow(omega2, h, damping=0.0, power=0, rate=0.0):
     """Blocks xx, xv, vx, vv and the response (x, v) from rest to f = t^power exp(rate t)."""
     stiffness = np.atleast_2d(omega2)
     n = len(stiffness)
-    with mp.workdps(60):
+    with mp.workdps(40):
         generator = mp.zeros(n * (3 + power))
         for i in range(n):
             generator[i, n + i] = 1

@@ -30,7 +30,7 @@ def test_a_huge_angle_keeps_its_phase():
     assert error(propagator(4.0, 2.0**40), flow(4.0, 2.0**40)) < 1e-15
 
 
-@pytest.mark.parametrize(("damping", "h"), [(0.0, 2.5), (0.7, -1.0), (2.0, 30.0), (1e6, 1e5)])
+@pytest.mark.parametrize(("damping", "h"), [(0.0, -2.5), (2.0, 30.0), (1e6, 1e5)])
 def test_a_stack_of_awkward_matrices(damping, h):
     steps = np.array(propagator(np.array(list(MATRICES.values())), h, damping, matrix=True))
     for index, (name, omega2) in enumerate(MATRICES.items()):

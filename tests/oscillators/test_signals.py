@@ -61,7 +61,7 @@ def test_closed_forms_for_a_stack_of_awkward_matrices(damping, h, rate):
 @pytest.mark.parametrize("name", ["defective", "hermitian", "complex"])
 def test_a_real_signal_on_real_and_complex_matrices(spec, name):
     omega2 = MATRICES[name]
-    found = as_signal(spec, "f", tol=1e-10).response(omega2, 0, 9.0, 0.1, matrix=True)
+    found = as_signal(spec, "f", tol=1e-10, resolution=1).response(omega2, 0, 9.0, 0.1, matrix=True)
     plus, minus = (np.array(flow(omega2, 9.0, 0.1, 0, rate)[4:]) for rate in (3j, -3j))
     assert found[0].dtype == omega2.dtype
     assert error(found, (plus - minus) / 2j) < 1e-12
@@ -81,14 +81,21 @@ def test_a_slow_sinusoid_does_not_cancel():
     ],
 )
 def test_a_short_pulse_on_a_background_is_found(spec):
-    found = np.array(as_signal(spec, "f").response(OMEGA**2, 0, 100.0)) - box_response(OMEGA, 0, 100, 100)
+    found = np.array(as_signal(spec, "f", resolution=2).response(OMEGA**2, 0, 100.0)) - box_response(
+        OMEGA, 0, 100, 100
+    )
     assert error(found, gaussian_response(OMEGA, 61.37, 0.001, 100)) < 1e-6
 
 
 @pytest.mark.parametrize("spec", ["(t > 73.1) * (t < 73.101)", lambda t: 1 if 73.1 < t < 73.101 else 0])
 def test_a_short_box_with_its_jumps(spec):
-    found = as_signal(spec, "f").response(OMEGA**2, 0, 100.0)
+    found = as_signal(spec, "f", resolution=2).response(OMEGA**2, 0, 100.0)
     assert error(found, box_response(OMEGA, 73.1, 73.101, 100)) < 1e-8
+
+
+def test_a_short_box_late_in_a_run():
+    signal = as_signal(lambda t: (t > 973.1) & (t < 973.101), "f", resolution=1)
+    assert error(signal.response(OMEGA**2, 900, 1000), box_response(OMEGA, 973.1, 973.101, 1000)) < 1e-8
 
 
 def test_a_formula_hides_no_pulse_however_short():
@@ -118,7 +125,9 @@ def test_ricker_against_its_spectrum_with_few_modes_and_many(unit, count):
 
 def test_many_modes_either_side_of_critical_damping():
     omega2 = np.linspace(-1, 50, 9000)
-    found = np.array(as_signal(lambda t: t * np.exp(2j * t), "f", tol=1e-12).response(omega2, 0, 4.0, 1.5))
+    found = np.array(
+        as_signal(lambda t: t * np.exp(2j * t), "f", tol=1e-12, resolution=1).response(omega2, 0, 4.0, 1.5)
+    )
     for i in (0, 573, 574, 8999):
         assert error(found[:, i], flow(omega2[i], 4.0, 1.5, 1, 2j)[4:]) < 1e-13
 
@@ -142,7 +151,7 @@ def test_uneven_samples_are_smooth_inside_and_zero_outside():
 )
 @pytest.mark.parametrize(("t0", "t1"), [(0.0, 9.0), (4.5, -1.0)])
 def test_pieces_tile_the_interval_and_follow_the_signal(spec, t0, t1):
-    signal = as_signal(spec, "f", tol=1e-9)
+    signal = as_signal(spec, "f", tol=1e-9, resolution=1)
     pieces = signal.pieces(t0, t1)
     assert [a for a, _, _ in pieces] + [t1] == [t0] + [b for _, b, _ in pieces]
     for a, b, polynomial in pieces:
@@ -151,7 +160,7 @@ def test_pieces_tile_the_interval_and_follow_the_signal(spec, t0, t1):
 
 
 def test_noise_in_a_signal_is_not_chased():
-    assert len(as_signal(lambda t: np.sin(t).astype(np.float32), "f").pieces(0, 3)) < 20
+    assert len(as_signal(lambda t: np.sin(t).astype(np.float32), "f", resolution=1).pieces(0, 3)) < 20
     assert len(as_signal("1 + tanh(t - 20)", "f").pieces(0, 8)) < 500
 
 
@@ -175,4 +184,4 @@ def test_noise_in_a_signal_is_not_chased():
 )
 def test_bad_signals(spec, message):
     with pytest.raises(InputError, match=message):
-        as_signal(spec, "f").response(1.0, 0.0, 3.0)
+        as_signal(spec, "f", resolution=1).response(1.0, 0.0, 3.0)

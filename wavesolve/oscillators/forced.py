@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from itertools import accumulate, repeat
 
 import numpy as np
 
@@ -140,9 +141,10 @@ def forced_matrices(pieces: Pieces, omega2: Array, damping: float) -> tuple[Arra
     h_row = h[:, 0, 0]
     forces = powers[:, None] * np.exp(pieces.rate * h_row * (s - anchor) - damping * h_row * (1 - s))
     one = np.eye(omega2.shape[-1])
-    d, total = (damping * damping * one - omega2) * h * h, np.zeros_like(one)
-    for kernel in _kernel_series(len(weights))[11::-1]:
-        total = total @ d + np.moveaxis(forces @ kernel.T, -1, 0)[..., None, None, None] * one
+    d = (damping * damping * one - omega2) * h * h
+    series = list(accumulate(repeat(d, 11), np.matmul, initial=one + np.zeros_like(d)))
+    moments = np.tensordot(_kernel_series(len(weights))[: len(series)], forces, (2, 2))
+    total = np.einsum("jckp,jp...->ckp...", moments, np.array(series), optimize=True)
     x, v = total[0] * h * h, (total[1] - damping * h * total[0]) * h
     halves = [shift_matrix(pieces.degree, offset, 0.5) for offset in (-anchor / 2, (1 - anchor) / 2)]
     for _, step in zip(range(count), doublings(omega2, h, damping), strict=False):

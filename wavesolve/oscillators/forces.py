@@ -91,4 +91,10 @@ class _Components:
                 values = np.array(np.broadcast_arrays(*self.function(t.copy())))
                 if values.shape == (self.count, t.size):
                     return values
+            with suppress(Exception):
+                values = np.asarray(self.function(t[:, None].copy()))
+                if values.shape == (t.size, self.count) and np.allclose(
+                    values[-1], self.function(t[-1]), 1e-12, 0
+                ):
+                    return values.T
         return np.array([self.function(time) for time in t.tolist()]).T

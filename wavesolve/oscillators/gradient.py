@@ -84,6 +84,8 @@ def _as_potential(potential: Any) -> _Potential:
 def _delta(curvature: float, h: float) -> float:
     """2 gautschi_weight(Φ″, h) for one number, at a small part of the cost of a call on arrays."""
     half = math.sqrt(abs(curvature)) * h / 2
+    if curvature < 0 and abs(half) > 10:
+        return math.nan  # tanh rounds to 1, and the step's length would be lost
     return h if half == 0 else h * (math.tan(half) if curvature > 0 else math.tanh(half)) / half
 
 
@@ -132,6 +134,9 @@ def _step(
         if closed or abs(residual) <= 2 * (EPS * (abs(dx) + abs(delta * v)) + delta * delta * noise):
             if closed and abs(residual) > 1e-9 * (abs(dx) + abs(delta * v)):
                 return None  # a pole of δ, not a root
+            bend = float(potential.slope(np.array([x + dx]))[0]) - gradient
+            if math.copysign(1, dx) * (dx + delta * delta * bend / 2) < -1e3 * delta * delta * noise:
+                return None  # the residual falls here, so shorter steps do not lead to this root
             # The two equations give the same velocity. Near a pole of δ only the second is well conditioned.
             if abs(delta * delta * curvature) > 4:
                 return x + dx, 2 * dx / delta - v
@@ -179,8 +184,8 @@ def discrete_gradient(
             state = _step(phi, x, v, delta_of)
             if state is None:
                 raise SolverError(
-                    f"the step from t = {time:.6g}, x = {x:.6g} did not converge; the step is too long or the "
-                    "solution blows up"
+                    f"the step from t = {time:.6g}, x = {x:.6g} did not converge; the step is too long or "
+                    "the solution blows up"
                 )
             x, v = state
             states.append(state)

@@ -111,9 +111,9 @@ class Modes:
         self.block = max(1, _BLOCK // max(1, self.omega2.size))
 
     def force(self) -> Force:
-        """The force, with callables scanned eight times as finely as a wave's sources are."""
+        """The force, with callables scanned finely enough for the fastest mode."""
         frequency = math.sqrt(np.abs(self.omega2).max(initial=0.0))
-        return as_force(self.oscillator.force, 1 / (8 * frequency) if frequency else None)
+        return as_force(self.oscillator.force, 1 / frequency if frequency else None)
 
     def enter(self, x: Array, count: int = 1) -> Array:
         """One state, or `count` of them, as [time, mode]."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wavesolve.formulas import Formula
 
 DEGREE = 16
+_BLOCK = 2**13
 _MOST_PANELS = 2**18  # unresolved at one depth
 _FLOOR = 1e-290  # smaller values are on their way to underflow and have no relative accuracy
 
@@ -44,7 +45,7 @@ class Refinement:
 
     def __init__(self, lo: float, hi: float, target: float, noise: float, argument: str) -> None:
         self.lo, self.hi, self.argument = lo, hi, argument
-        self.target, self.noise = max(target, 4 * EPS), noise
+        self.target, self.noise = max(target, 4 * EPS), max(noise, 1e-12)
 
     def measure(self, start: Array, end: Array) -> tuple[Array, Array, Array, Array]:
         """Each panel's error, largest magnitude, total variation and coefficients."""
@@ -67,18 +68,23 @@ class Refinement:
         peak = float(sizes.max() if bounded else sizes[:20].max())
         return peak if math.isfinite(peak) else 0.0
 
-    def run(self) -> Pieces:
-        """The panels in ascending order, without those where the function is negligible."""
-        start, end = np.array([self.lo]), np.array([self.hi])
+    def run(self, marks: Array | None = None) -> Pieces:
+        """The panels in ascending order, without those where the function is negligible.
+
+        `marks` are times inside the interval at which a result is wanted too. Panels then start there, and
+        each is judged by its own size alone, since what comes later cannot make it negligible.
+        """
+        edges = np.array([self.lo, *([] if marks is None else marks), self.hi])
+        start, end, weight = edges[:-1], edges[1:], 1 / 64 if marks is None else 0.0
         done: list[tuple[Array, ...]] = []
         impulse, first_size, before = 0.0, 0.0, None
         while len(start):
             error, size, variation, coefficients = self.measure(start, end)
             length, clock = end - start, np.maximum(np.abs(start), np.abs(end))
-            share = (impulse + size @ length) / 64 / length
+            share = weight * (impulse + size @ length) / length
             allowed = self.target * np.maximum(size, share) + 2 * EPS * clock / length * variation + _FLOOR
             if before is None:
-                first_size = size[0]
+                first_size = size.max()
             else:
                 allowed = np.maximum(allowed, self._noise_level(error, before, size))
             good = error <= allowed
@@ -91,7 +97,7 @@ class Refinement:
                     "result may miss its tolerance; smooth it, or ask for times closer together"
                 )
                 good[:] = True
-            if before is None and good[0]:
+            if before is None and good.all():
                 return Pieces(start, end, coefficients)[size > 0]
             done.append((start[good], end[good], coefficients[good], size[good]))
             impulse += size[good] @ length[good]
@@ -101,7 +107,7 @@ class Refinement:
         start, end, coefficients, size = map(np.concatenate, zip(*done, strict=True))
         self._refuse_poles(start, end, size, impulse, first_size)
         order = np.argsort(start)
-        keep = size * (self.hi - self.lo) > self.target * impulse / 64
+        keep = size * (self.hi - self.lo) > self.target * impulse * weight
         return Pieces(start, end, coefficients)[order[keep[order]]]
 
     def _noise_level(self, error: Array, before: Array, size: Array) -> Array:
@@ -167,16 +173,20 @@ class ScannedRefinement(SignalRefinement):
     def missed(self, start: Array, end: Array, coefficients: Array, allowed: Array) -> Array:
         first, last = np.searchsorted(self.times, start), np.searchsorted(self.times, end)
         missed = np.zeros(len(start), bool)
-        for i in np.flatnonzero(last > first):
-            series = chebyshev.chebtrim(coefficients[i], allowed[i] / DEGREE)
-            for j in range(first[i], last[i], 2**13):
-                block = slice(j, min(j + 2**13, last[i]))
-                fitted = chebyshev.chebval(
-                    (self.times[block] - start[i]) * (2 / (end[i] - start[i])) - 1, series
-                )
-                if np.abs(fitted - self.values[block]).max() > 16 * allowed[i]:
-                    missed[i] = True
-                    break
+        counts = last - first
+        for count in set(counts.tolist()) - {0}:  # few, since the panels of a depth are alike
+            group = np.flatnonzero(counts == count)
+            width, rows = min(count, _BLOCK), max(1, _BLOCK // count)
+            for panels in np.split(group, range(rows, len(group), rows)):
+                a, b, series = start[panels, None], end[panels, None], coefficients[panels].T[..., None]
+                for offset in range(0, count, width):
+                    index = first[panels, None] + np.arange(offset, min(offset + width, count))
+                    fitted = chebyshev.chebval(
+                        (self.times[index] - a) * (2 / (b - a)) - 1, series, tensor=False
+                    )
+                    missed[panels] |= np.abs(fitted - self.values[index]).max(axis=1) > 16 * allowed[panels]
+                    if missed[panels].all():
+                        break
         return missed
 
 

@@ -57,8 +57,11 @@ class Signal:
         """The values at the times `t`."""
         raise NotImplementedError
 
-    def polynomials(self, lo: float, hi: float) -> Pieces:
-        """Ascending Chebyshev pieces within lo < hi. The signal is zero in the gaps."""
+    def polynomials(self, lo: float, hi: float, marks: Array | None = None) -> Pieces:
+        """Ascending Chebyshev pieces within lo < hi. The signal is zero in the gaps.
+
+        Results are also wanted at the `marks`, so a large signal on one side must not swamp the other.
+        """
         raise NotImplementedError
 
     def between(self, times: Array, paired: bool) -> list[Pieces]:
@@ -68,9 +71,12 @@ class Signal:
         """
         forward = times[0] < times[-1]
         ascending = times if forward else times[::-1]
-        pieces = self.polynomials(float(ascending[0]), float(ascending[-1]))
-        if len(times) > 2:
-            pieces = pieces.cut(ascending)
+        lo, hi = float(ascending[0]), float(ascending[-1])
+        if len(times) == 2:
+            pieces = self.polynomials(lo, hi)
+        else:
+            octaves = np.unique(np.frexp(times[1:-1] - times[0])[1], return_index=True)[1]
+            pieces = self.polynomials(lo, hi, np.sort(times[1:-1][octaves])).cut(ascending)
         return [pieces if forward else pieces.reversed()] if len(pieces) else []
 
     def response(
@@ -112,8 +118,8 @@ class _FormulaSignal(Signal):
         t = floats(t)
         return require_finite(self.formula(t=t) + np.zeros(t.shape), t, self.argument)
 
-    def polynomials(self, lo: float, hi: float) -> Pieces:
-        return FormulaRefinement(self.formula, lo, hi, self.tol, self.argument).run()
+    def polynomials(self, lo: float, hi: float, marks: Array | None = None) -> Pieces:
+        return FormulaRefinement(self.formula, lo, hi, self.tol, self.argument).run(marks)
 
 
 class _ExponentialSignal(_FormulaSignal):
@@ -177,12 +183,13 @@ class _CallableSignal(Signal):
         t = floats(t)
         return require_finite(self._values(t), t, self.argument)
 
-    def polynomials(self, lo: float, hi: float) -> Pieces:
+    def polynomials(self, lo: float, hi: float, marks: Array | None = None) -> Pieces:
         # The clock stands in for the length of the run, so that many short steps are not each scanned
         # as densely as one long one.
-        spacing = min(self.resolution / 256, max(abs(lo), abs(hi)) / 2**18)
+        short = hi - lo < 64 * self.resolution < math.inf
+        spacing = min(self.resolution / 256, max(abs(lo), abs(hi)) / (2**18 if short else 2**20))
         cells = max(16, math.ceil(min((hi - lo) / spacing, 2**22)))
-        return ScannedRefinement(self._values, lo, hi, self.tol, self.argument, cells).run()
+        return ScannedRefinement(self._values, lo, hi, self.tol, self.argument, cells).run(marks)
 
 
 class _RickerSignal(Signal):
@@ -200,7 +207,7 @@ class _RickerSignal(Signal):
         delay = self.wavelet.delay
         return Pieces(centred.start + delay, centred.end + delay, centred.coefficients)
 
-    def polynomials(self, lo: float, hi: float) -> Pieces:
+    def polynomials(self, lo: float, hi: float, marks: Array | None = None) -> Pieces:
         return self.table.cut(np.array([lo, hi]))
 
 
@@ -228,7 +235,7 @@ class _SampledSignal(Signal):
         place = (np.clip(t, self.first, self.last) - self.first) / (self.last - self.first)
         return np.where((t >= self.first) & (t <= self.last), self.spline(place), 0.0)
 
-    def polynomials(self, lo: float, hi: float) -> Pieces:
+    def polynomials(self, lo: float, hi: float, marks: Array | None = None) -> Pieces:
         return self.table.cut(np.array([lo, hi]))
 
 
@@ -262,7 +269,8 @@ def as_signal(spec: Any, argument: str, *, tol: float = 1e-6, resolution: float 
 
     Sums and products of polynomials, exponentials and sinusoids get a closed form. Everything else is cut
     into polynomials good to `tol`. A callable is scanned for pulses, at steps no longer than
-    `resolution` / 256 nor than |t| / 2¹⁸, with at most 2²² points in one interval.
+    `resolution` / 256 nor than |t| / 2²⁰ (2¹⁸ in an interval under 64 resolutions), with at most 2²²
+    points in one interval.
     """
     if isinstance(spec, Signal):
         return spec
