@@ -1,0 +1,146 @@
+"""What the flows on the grid's points share: the state, and the ways to read it."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavesolve.equations.problem import Problem
+from wavesolve.flows.base import Flow, SymbolFunction
+from wavesolve.flows.media.impulses import impulses
+from wavesolve.flows.media.operators import operator_for
+from wavesolve.flows.media.probes import PointProbes
+from wavesolve.flows.media.series import Series, converged, fit
+
+# A sixth-order splitting at two step sizes uses a dozen tables.
+_TABLES_KEPT = 32
+
+
+class PointFlow(Flow):
+    """The state is one flat array: u, v, and the memory of the layers."""
+
+    def __init__(self, problem: Problem, rule: str) -> None:
+        super().__init__(problem, rule)
+        self.operator: Any = operator_for(problem)
+        self.omega_max = math.sqrt(self.operator.ceiling)
+        self.backward_rate = math.inf if problem.is_open else 2 * problem.largest_damping
+        self.needs_smooth_functions = self.operator.modes is None
+        self._shape = (2, problem.components, *problem.shape)
+        self._size = math.prod(self._shape)
+        self._state = np.zeros(self._size + self.operator.memory_size, problem.dtype)
+        self._drives = problem.sources.drives(problem, 1 / self.omega_max if self.omega_max else None)
+        self._probes: Any = None if problem.probes is None else PointProbes(problem, problem.probes)
+        self._tables: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def _fields(self, state: np.ndarray) -> np.ndarray:
+        """(u and v, components, *local shape), as a view."""
+        return state[: self._size].reshape(self._shape)
+
+    def _memory(self, state: np.ndarray) -> np.ndarray:
+        return state[self._size :]
+
+    def _changed(self) -> None:
+        """Called when u or the memory has been set from outside."""
+
+    def _cached(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._tables:
+            if len(self._tables) >= _TABLES_KEPT:
+                self._tables.popitem(last=False)
+            self._tables[key] = make()
+        self._tables.move_to_end(key)
+        return self._tables[key]
+
+    def _allowed(self, t: float, h: float) -> float:
+        """The relative error that a series may make in one step.
+
+        Over a run the steps' shares of `tol` add up to the logarithm of their number. A nonlinear run in a
+        closed box gets none, since its methods are chosen for what they conserve.
+        """
+        problem = self.problem
+        rounding = float(np.finfo(problem.dtype).eps) / 64 * min(1.0, abs(h) * self.omega_max) ** 2
+        if not problem.tol_is_given or (problem.is_nonlinear and not problem.is_open) or self.rule != "exact":
+            return rounding
+        return max(rounding, 1e-3 * problem.tol * abs(h) / (abs(t) + abs(h)))
+
+    def _mean_forces(self, t: float, h: float, steps: int) -> Iterator[Any]:
+        """The sources' mean over each step, or None, for the rules that hold them constant."""
+        means = []
+        for drive in self._drives:
+            if rule := impulses(drive.signal, t, h * np.arange(1, steps + 1), 0.0):
+                areas = (rule.values * rule.weights).sum(axis=1)
+                means.append((np.add.reduceat(areas, np.r_[0, rule.marks[:-1]]) / h, drive.profile))
+        for step in range(steps):
+            yield sum(mean[step] * profile for mean, profile in means) if means else None
+
+    def load(self, u: np.ndarray, v: np.ndarray) -> None:
+        fields = self._fields(self._state)
+        with np.errstate(over="ignore"):
+            fields[0], fields[1] = u, v
+        self._memory(self._state)[...] = 0
+        self._changed()
+
+    def positions(self) -> np.ndarray:
+        return self._fields(self._state)[0].copy()
+
+    def velocities(self) -> np.ndarray:
+        return self._fields(self._state)[1].copy()
+
+    def energy(self) -> float:
+        u, v = self._fields(self._state)
+        with np.errstate(all="ignore"):
+            total = self.operator.inner(v, v) + self.operator.stored(u, self._memory(self._state))
+        return 0.5 * self.problem.cell * total
+
+    def is_finite(self) -> bool:
+        return all(math.isfinite(self.operator.inner(part, part)) for part in self._fields(self._state))
+
+    def sample(self) -> np.ndarray:
+        self._probes.watch(self._fields(self._state)[0])
+        return self._probes.collect()[0]
+
+    def snapshot(self) -> np.ndarray:
+        return self._state.copy()
+
+    def rewind(self, snapshot: np.ndarray) -> None:
+        self._state[...] = snapshot
+        self._changed()
+
+    def kick(self, weight: float, force: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            self._fields(self._state)[1] += weight * force
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series(self.operator)
+
+    def apply(self, function: SymbolFunction, values: np.ndarray) -> np.ndarray:
+        """The layers are left out of Ω² here."""
+        if self.operator.modes is not None:
+            return self.operator.modes.apply(function, values)
+
+        def rows(count: int) -> np.ndarray:
+            return np.outer([1, 0], fit(function(self._series.nodes(count), matrix=False), False))
+
+        sums = np.zeros(self._shape, self.problem.dtype)
+        with np.errstate(all="ignore"):
+            self._series.add(values, self._cached(function, lambda: converged(rows, 32, 16)[1]), sums)
+        return sums[0]
+
+    def export(self) -> Iterator[tuple[str, np.ndarray]]:
+        yield from super().export()
+        yield from self.operator.export(self._memory(self._state))
+
+    def restore(self, read: Callable[[str], np.ndarray]) -> None:
+        super().restore(read)
+        self.operator.restore(self._memory(self._state), read)
+
+
+def substeps(h: float, longest: float) -> tuple[int, float]:
+    """How many equal steps, no longer than `longest`, make up `h`, and their length."""
+    count = max(1, math.ceil(abs(h) / longest * (1 - 1e-12)))
+    return count, h / count

@@ -1,0 +1,64 @@
+"""The leapfrog rule in any medium: one application of Ω² for each step."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from wavesolve.equations.problem import Problem
+from wavesolve.flows.media.base import PointFlow
+
+_STEPS_AT_ONCE = 1024
+
+
+class LeapfrogFlow(PointFlow):
+    """Damping enters as in `oscillators.propagator`, and the layers' memory follows the trapezoidal rule."""
+
+    def __init__(self, problem: Problem, rule: str) -> None:
+        super().__init__(problem, rule)
+        self.longest_drift = _STEPS_AT_ONCE / (self.omega_max or 1e-300)
+        #: The result of `_evaluate` for the state, while it is known.
+        self._known: Any = None
+
+    def _changed(self) -> None:
+        self._known = None
+
+    def drift(self, t: float, h: float, steps: int = 1) -> None:
+        with np.errstate(all="ignore"):
+            for force in self._mean_forces(t, h, steps if h else 0):
+                self.problem.poll()
+                self._known = self._step(
+                    self._state, h, self._known or self._evaluate(self._state, 0.0), force
+                )
+
+    def push(self, h: float, force: np.ndarray) -> None:
+        state = np.zeros_like(self._state)
+        with np.errstate(all="ignore"):
+            self._step(state, h, self._evaluate(state, 0.0), force)
+            self._state += state
+        self._changed()
+
+    def _evaluate(self, state: np.ndarray, lead: float) -> tuple[np.ndarray, np.ndarray]:
+        """Ω²u / unit and the memory's rates. The memory first takes an implicit step of `lead`."""
+        operator, u, memory = self.operator, self._fields(state)[0], self._memory(state)
+        raw, rates = np.empty_like(u), np.empty_like(memory)
+        operator.apply(u, raw, memory, rates, lead)
+        operator.finish(u, raw)
+        if operator.floor:
+            raw += operator.floor / operator.unit * u
+        memory += lead * rates
+        return raw, rates
+
+    def _step(self, state: np.ndarray, h: float, known: Any, force: Any) -> tuple[np.ndarray, np.ndarray]:
+        (u, v), memory, kick = self._fields(state), self._memory(state), h / 2 * self.operator.unit
+        rows, drag = v.reshape(len(v), -1), h / 2 * self.operator.friction
+        push = 0.0 if force is None else h / 2 * force
+        v += push - kick * known[0]
+        rows /= 1 + drag
+        u += h * v
+        memory += h / 2 * known[1]
+        known = self._evaluate(state, h / 2)
+        rows *= 1 - drag
+        v += push - kick * known[0]
+        return known
