@@ -1,0 +1,81 @@
+"""Sort the waves of each mode into branches, and find those that the frames have aliased."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def fold(phase: np.ndarray) -> np.ndarray:
+    """What frames show of a phase: a value from 0 to π."""
+    return np.abs(phase - 2 * np.pi * np.rint(phase / (2 * np.pi)))
+
+
+def assign(phase: np.ndarray, settled: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    """For each branch of `guide` (modes, branches), the place in `phase` of the wave nearest to it, or −1.
+
+    A wave serves one branch only, unless the branches are degenerate.
+    """
+    modes, count = guide.shape
+    seen = np.where(settled[:, :, None], guide[:, None, :], fold(guide)[:, None, :])
+    cost = np.nan_to_num(np.abs(phase[:, :, None] - seen), nan=np.inf, posinf=np.inf)
+    place, rows = np.full(guide.shape, -1), np.arange(modes)
+    for _ in range(count):
+        wave, branch = np.divmod(cost.reshape(modes, phase.shape[1] * count).argmin(axis=1), count)
+        found = np.isfinite(cost[rows, wave, branch])
+        place[rows[found], branch[found]] = wave[found]
+        cost[rows, wave, :] = cost[rows, :, branch] = np.inf
+
+    # Where every branch is there, their order needs no guide, which may be far off.
+    chosen = np.take_along_axis(phase, place, 1)
+    plain = (place >= 0) & (np.take_along_axis(settled, place, 1) | (guide < np.pi))
+    whole = plain.all(axis=1)
+    place[whole] = np.take_along_axis(place, np.argsort(chosen, axis=1), 1)[whole]
+    for branch in range(count):
+        for other in range(count):
+            twin = np.abs(guide[:, branch] - guide[:, other]) <= 1e-13 * guide[:, branch]
+            place[:, branch] = np.where(twin & (place[:, branch] < 0), place[:, other], place[:, branch])
+    return place
+
+
+def guide_from_neighbours(phase: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """Without a theory: the phases of the nearest mode that shows the most branches. `k` is (modes, axes)."""
+    from scipy.spatial import KDTree
+
+    guide = np.sort(phase, axis=1)
+    shown = np.isfinite(phase).sum(axis=1)
+    lacking = (shown > 0) & (shown < shown.max(initial=0))
+    if lacking.any():
+        full = shown == shown.max()
+        guide[lacking] = guide[full][KDTree(k[full]).query(k[lacking])[1]]
+    return guide
+
+
+def with_hidden_neighbours(
+    uncertainty: np.ndarray, present: np.ndarray, guide: np.ndarray, frames: int
+) -> np.ndarray:
+    """A branch too weak or too close to be fitted still pulls at the others, by no more than their distance."""
+    gap = np.abs(fold(guide)[:, :, None] - fold(guide)[:, None, :])
+    pull = np.minimum(gap, uncertainty[:, :, None] * (1 + 20 / np.maximum(gap * frames, 1e-30)))
+    return uncertainty + np.where(present[:, None, :] | np.isnan(gap), 0, pull).max(axis=2)
+
+
+def first_fold(phase: np.ndarray, uncertainty: np.ndarray, k: list[np.ndarray]) -> tuple[float, bool]:
+    """From one branch on the grid of wavenumbers: the least |k| at which it may pass π, and whether it falls.
+
+    A frequency that rises through π/Δt is reflected there, and falls from then on. So one that falls from
+    the longest waves outwards has probably been reflected before them.
+    """
+    norm = np.sqrt(sum(part**2 for part in np.meshgrid(*k, indexing="ij", sparse=True)))
+    reach, places, rises = np.inf, [], []
+    for along in range(len(k)):
+        values, doubt, radius = (np.moveaxis(array, along, 0) for array in (phase, uncertainty, norm))
+        change = np.diff(values, axis=0)
+        top = np.maximum(values[1:], values[:-1])
+        near = top + np.abs(change) > np.pi
+        reach = min(reach, np.where(change > 0, radius[1:], radius[:-1])[near].min(initial=np.inf))
+        clear = np.abs(change) > doubt[1:] + doubt[:-1]
+        places.append(np.minimum(radius[1:], radius[:-1])[clear])
+        rises.append((change * np.diff(radius, axis=0))[clear] > 0)
+    place, rising = np.concatenate(places), np.concatenate(rises)
+    inner = rising[np.argsort(place)[: max(4, place.size // 20)]]
+    return float(reach), bool(inner.size and inner.mean() < 0.5)

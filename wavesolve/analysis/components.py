@@ -1,0 +1,128 @@
+"""The waves in each mode: fitted exponents, sifted, and unfolded in time with the help of u_t.
+
+Frequencies here are phases: θ = ω|Δt|, in radians a frame. The frames give θ only up to its sign and to
+whole turns. The ratio u_t/u of the same wave gives it roughly but with no such doubt, and so picks the turn.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesolve.analysis import fitting
+from wavesolve.analysis.series import Series
+
+_BATCH = 2**16  # numbers fitted at once
+_AGREEMENT = 0.5  # radians between a fitted phase and the one from u_t
+
+
+class Waves(NamedTuple):
+    """Arrays shaped (modes, places), strongest first. An empty place has a NaN phase."""
+
+    phase: np.ndarray
+    decay: np.ndarray  # a frame, in the order of the frames
+    uncertainty: np.ndarray  # of the phase
+    decay_uncertainty: np.ndarray
+    amplitude: np.ndarray  # root mean square, in the units of the series
+    rate: np.ndarray  # Im(u_t/u) Δt for the exponent with the positive phase
+    rate_uncertainty: np.ndarray
+
+
+class Balance(NamedTuple):
+    """For each mode, in the units of the series."""
+
+    variance: np.ndarray  # of the fields in time
+    unexplained: np.ndarray  # the part of it that the fit leaves
+    noise: np.ndarray
+
+
+def find_waves(series: Series, step: float, places: int) -> tuple[Waves, Balance]:
+    """Up to `places` waves in each mode, for frames `step` apart."""
+    order = min(2 * places, fitting.highest_order(series.count, series.channels))
+    shape = (series.index.size, places)
+    waves = Waves(*(np.full(shape, value) for value in (np.nan, np.nan, np.inf, np.inf, 0.0, np.nan, np.inf)))
+    balance = Balance(*np.zeros((3, shape[0])))
+    own = series.channels // len(series.scale)
+    done = 0
+    for block in series.blocks():
+        sample = block[:: max(1, len(block) // 256)]
+        noise = max(series.rounding, fitting.noise_level(sample, order))
+        size = max(1, _BATCH // (series.count * series.channels))
+        for start in range(0, len(block), size):
+            part = block[start : start + size]
+            rows = done + start + np.arange(len(part))
+            balance.variance[rows] = balance.unexplained[rows] = part[..., :own].var(axis=1).sum(axis=1)
+            balance.noise[rows] = noise
+            loud = np.mean(part**2, axis=(1, 2)) > 2 * noise**2
+            fit, rows = fitting.fit(part[loud], order, noise), rows[loud]
+            balance.unexplained[rows] = np.minimum(balance.variance[rows], own * fit.residual**2)
+            for whole, found in zip(waves, _sift(fit, series, step), strict=True):
+                whole[rows, : found.shape[1]] = found[:, :places]
+        done += len(block)
+    return waves, balance
+
+
+def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
+    """Keep one exponent of each conjugate pair, and only those that the frames establish."""
+    exponent, uncertainty = fit.exponent, fit.uncertainty
+    own = series.channels // len(series.scale)
+    level, flipping = exponent.imag == 0, np.abs(exponent.imag) == np.pi
+    phase = np.where(flipping, np.pi, np.angle(np.exp(1j * exponent.imag)))
+    strength = np.linalg.norm(fit.amplitude, axis=2) * np.where(level | flipping, 1, 2**0.5)
+
+    # The uncertainty is linearised, which holds only while it is well below the distance to other exponents.
+    difference = exponent[:, :, None] - exponent[:, None, :]
+    distance = np.hypot(difference.real, np.angle(np.exp(1j * difference.imag)))
+    distance[:, np.arange(exponent.shape[1]), np.arange(exponent.shape[1])] = np.inf
+    nearest = np.nan_to_num(distance, nan=np.inf).min(axis=2)
+    keep = (30 * uncertainty < np.minimum(nearest, 3)) & (
+        strength > 2 * series.channels**0.5 * fit.residual[:, None]
+    )
+    # A lone real exponent may be a pair too close to part, so it counts only if it plainly grows or decays.
+    growth = exponent.real * np.sign(step)
+    changing = np.abs(growth) > 100 * uncertainty + 1e-7 / series.count
+    keep &= np.where(level, changing, np.where(flipping, changing & (growth > 0), phase > 0))
+    # An overdamped branch has two real exponents. The slower one speaks for it.
+    slower = np.sum(level[:, None, :] & (growth[:, None, :] > growth[:, :, None]), axis=2)
+    keep &= ~level | (2 * slower < level.sum(axis=1, keepdims=True))
+
+    field = fit.amplitude[..., :own]
+    size = np.linalg.norm(field, axis=2)
+    rate, doubt = np.full(size.shape, np.nan), np.full(size.shape, np.inf)
+    if len(series.scale) == 2:
+        unit, safe = step * series.scale[1] / series.scale[0], np.maximum(size, 1e-100)
+        ratio = np.sum(field.conj() * fit.amplitude[..., own:], axis=2) / safe**2
+        rate, doubt = ratio.imag * unit, fit.amplitude_uncertainty * (1 + np.abs(ratio)) / safe * abs(unit)
+    amplitude = np.where(keep, size * np.where(level | flipping, 1, 2**0.5), 0)
+    ranking = np.lexsort((-amplitude, level, ~keep))  # a background that only drifts comes after any wave
+    phase, sharper = np.where(keep, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)
+    found = (phase, -exponent.real, sharper, uncertainty, amplitude, rate, doubt)
+    return Waves(*(np.take_along_axis(values, ranking, 1) for values in found))
+
+
+def unfold(waves: Waves, k: np.ndarray, scheme: str | None, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The phases with their whole turns restored, and where u_t settles them. `k` is |k| for each mode.
+
+    Leapfrog and midpoint, at `steps` steps a frame, have a u_t/u that is not their numerical frequency
+    but determines it.
+    """
+    rate, guesses = waves.rate, [waves.rate]
+    if scheme == "midpoint":
+        guesses = [2 * steps * np.arctan(rate / (2 * steps))]
+    elif scheme == "leapfrog":  # u_t/u gives the sine of the phase of a step
+        angle = np.arcsin(np.clip(rate / steps, -1, 1))
+        guesses = [steps * angle, steps * (np.copysign(np.pi, rate) - angle)]
+    turns = np.rint((np.array(guesses) - waves.phase) / (2 * np.pi))
+    options = np.abs(waves.phase + 2 * np.pi * turns)
+    misses = np.abs(waves.phase + 2 * np.pi * turns - guesses)
+    phase = np.where(misses[-1] < misses[0], options[-1], options[0])
+    miss = misses.min(axis=0)
+    sharp = (waves.rate_uncertainty < _AGREEMENT) & np.isfinite(miss)
+
+    # Another solver's u_t drifts from its frequency as k grows, and after a whole turn agrees again by chance.
+    reach = np.broadcast_to(k[:, None], miss.shape)[sharp & (miss > 2 * _AGREEMENT)].min(initial=np.inf)
+    rival = (turns[0] != turns[-1]) & (misses.max(axis=0) < 10 * miss + waves.rate_uncertainty)
+    exact = miss < np.minimum(waves.rate_uncertainty, 0.01) + 1e-9 * phase
+    settled = sharp & ~rival & (exact | ((miss < _AGREEMENT) & (k[:, None] < reach)))
+    return np.where(settled, phase, waves.phase), settled

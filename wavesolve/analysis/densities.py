@@ -1,0 +1,157 @@
+"""The energy density e and flux S of saved frames, which obey ∂e/∂t + ∇·S = 0 without damping or drive.
+
+    e = w (½|u_t|² + ½c²|∇u|² + ½m²|u|² + V),    S = −w c² Re(conj(u_t) ∇u),    w = mean(ρc²) / (ρc²)
+
+A `Dispersive` equation has e = ½|u_t|² + ½|Ωu|² + V. Its Ω acts at a distance, so it has no local flux.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wavesolve.analysis.frames import Frames
+from wavesolve.equations import symbols
+from wavesolve.errors import InputError
+from wavesolve.formulas import parse
+from wavesolve.space.fields import sample
+from wavesolve.space.grid import Axis, grid_of_axes
+
+
+class Local(NamedTuple):
+    """For some frames."""
+
+    density: np.ndarray  # (frames, x, ...)
+    flux: np.ndarray | None  # (frames, component, x, ...)
+    total_flux: np.ndarray  # (frames, component); without a local flux, only good enough to follow a packet
+
+
+class Energy:
+    def __init__(self, frames: Frames, equation: Any) -> None:
+        self.frames, self.equation = frames, equation
+        self.has_flux = symbols.is_isotropic(equation)
+        points = np.meshgrid(*(one.values for one in frames.space.values()), indexing="ij", sparse=True)
+        self._points = dict(zip(frames.space, points, strict=True))
+        #: The length of the axis that each point stands for.
+        self.cells = [modes.cells(n) for modes, n in zip(frames.modes, frames.shape, strict=True)]
+        self._potential = equation.potential and parse(
+            equation.potential, [*equation.fields, *self._points, "t"], "potential"
+        )
+        self._weight: Any = 1.0
+        if not self.has_flux:
+            self._prepare_operator()
+        elif hasattr(equation, "mass2"):
+            self._speed2 = np.broadcast_to(np.square(equation.speed), len(equation.fields))
+            self._mass2: Any = equation.mass2
+        else:
+            speed, mass, density = (self._medium(name) for name in ("speed", "mass", "density"))
+            self._speed2, self._mass2 = [speed**2], [[mass**2]]  # type: ignore[assignment]
+            self._weight = np.mean(density * speed**2) / (density * speed**2)
+
+    def __call__(self, chunk: slice) -> Local:
+        frames = self.frames
+        u, v = (
+            [frames.read_finite(name, chunk) for name in names]
+            for names in (frames.fields, frames.derivatives)
+        )
+        density = sum(np.abs(rate) ** 2 for rate in v) / 2
+        if self._potential:
+            density += self._potential_density(u, frames.time.values[chunk])
+        if not self.has_flux:
+            stored, total = self._stored_by_operator(u, v)
+            return Local(density + stored, None, total)
+        flux = np.zeros((len(density), len(frames.modes), *frames.shape))
+        for field, rate, speed2, row in zip(u, v, self._speed2, self._mass2, strict=True):
+            density += (
+                np.real(field.conj() * sum(entry * other for entry, other in zip(row, u, strict=True))) / 2
+            )
+            for along, modes in enumerate(frames.modes):
+                gradient, hidden = modes.derivative(field, along + 1)
+                density += speed2 / 2 * (np.abs(gradient) ** 2 + hidden)
+                flux[:, along] -= self._weight * speed2 * np.real(rate.conj() * gradient)
+        return Local(density * self._weight, flux, self.integral(flux))
+
+    def integral(self, values: np.ndarray, keep: int | None = None) -> np.ndarray:
+        """Over the last axes, which are those of space. Along `keep` the result is each point's part."""
+        for along in reversed(range(len(self.cells))):
+            after = int(keep is not None and keep > along)
+            if along == keep:
+                values = values * self.cells[along]
+            else:
+                values = np.tensordot(values, self.cells[along], (-1 - after, 0))
+        return values
+
+    def _medium(self, name: str) -> Any:
+        value = getattr(self.equation, name)
+        if isinstance(value, float):
+            return value
+        if self.frames.grid and self.equation is self.frames.equation:  # stored on the saved points
+            return value.transpose(*self.frames.space).values
+        steps = {
+            axis: (one.values[0], one.spacing()[0], len(one.values))
+            for axis, one in self.frames.space.items()
+        }
+        grid = grid_of_axes([Axis(axis, lo, lo + n * step, n) for axis, (lo, step, n) in steps.items()])
+        return sample(value, grid, slice(0, grid.shape[0]), f"equation: {name}")
+
+    def _potential_density(self, u: list[np.ndarray], times: np.ndarray) -> np.ndarray:
+        def evaluate(shift: float) -> np.ndarray:
+            fields = {name: field + shift for name, field in zip(self.equation.fields, u, strict=True)}
+            return np.real(
+                self._potential(t=times.reshape(-1, *[1] * len(self.cells)), **self._points, **fields)
+            )
+
+        values = evaluate(0)
+        return evaluate(1e-100) if np.isnan(values).any() else values  # 0 · log 0 takes its limit
+
+    def _prepare_operator(self) -> None:
+        axes = [modes.k for modes in self.frames.modes]
+        grid = self.frames.grid or grid_of_axes([modes.axis for modes in self.frames.modes])
+        matrix = symbols.grid_matrix(
+            self.equation, grid, np.meshgrid(*axes, indexing="ij", sparse=True), False
+        )
+        matrix = (matrix + symbols.adjoint(matrix)) / 2
+        values, vectors = np.linalg.eigh(matrix)
+        # Modes with Ω² < 0 store negative energy.
+        self._roots = [
+            (sign, vectors * np.sqrt(np.maximum(sign * values, 0))[..., None, :] @ symbols.adjoint(vectors))
+            for sign in (1, -1)
+            if (sign * values > 0).any()
+        ]
+        self._slopes = [
+            np.gradient(matrix, k, axis=along) if k.size > 1 else 0 * matrix for along, k in enumerate(axes)
+        ]
+
+    def _stored_by_operator(self, u: list[np.ndarray], v: list[np.ndarray]) -> tuple[Any, np.ndarray]:
+        position, rate = np.stack(u, -1), np.stack(v, -1)
+        for along, modes in enumerate(self.frames.modes, 1):
+            position, rate = modes.forward(position, along), modes.forward(rate, along)
+        stored: Any = 0.0
+        for sign, root in self._roots:
+            values = np.einsum("...ij,t...j->t...i", root, position)
+            for along, modes in enumerate(self.frames.modes, 1):
+                values = modes.backward(values, along, self.frames.shape[along - 1])
+            stored = stored + sign / 2 * np.sum(np.abs(values) ** 2, axis=-1)
+        volume = np.prod([modes.axis.length for modes in self.frames.modes])
+        total = [
+            np.einsum("t...i,...ij,t...j->t...", rate.conj(), slope, position)
+            .imag.reshape(len(rate), -1)
+            .sum(axis=1)
+            for slope in self._slopes
+        ]
+        return stored, np.stack(total, 1) * volume / 2
+
+
+def require_state(frames: Frames, fields: tuple[str, ...]) -> None:
+    """The energy needs every field, and the time derivative of each."""
+    if len(frames.fields) != len(fields):
+        raise InputError(
+            f"the equation has the fields {', '.join(fields)} but only {', '.join(frames.fields)} is at hand; "
+            "save them all, or name them in that order with variable="
+        )
+    if not frames.derivatives:
+        raise InputError(
+            f"the energy needs the time derivative of {', '.join(frames.fields)}, which is not in the dataset; "
+            "save it too, or name its variable with derivative="
+        )

@@ -1,0 +1,137 @@
+"""Turn frames, which a file holds time by time, into one time series for each mode.
+
+The file is read twice: once to see which modes hold more than rounding, and once to gather those. What
+does not fit in memory is transposed through a temporary file.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesolve.analysis.fitting import EPSILON
+from wavesolve.analysis.frames import Frames
+
+MEMORY = 2**25  # bytes of series that are held at once
+_ABOVE_ROUNDING = 10
+
+
+class Series:
+    """The modes that hold a signal. Of k and −k in a real field, which say the same, only one is kept.
+
+    index, twin: their flat positions in the grid of wavenumbers, and those of their conjugates.
+    scale: the unit of the fields in the series, and of the derivatives if there are any.
+    rounding: the noise that the stored numbers' precision leaves in each real channel.
+    """
+
+    def __init__(self, frames: Frames, chosen: slice) -> None:
+        self._frames, self._chosen = frames, chosen
+        self._groups = [names for names in (frames.fields, frames.derivatives) if names]
+        self.count = chosen.stop - chosen.start
+        self.shape = tuple(modes.k.size for modes in frames.modes)
+        self.parts = 2 if frames.is_complex or not all(modes.axis.walls for modes in frames.modes) else 1
+        self.channels = self.parts * len(frames.fields) * len(self._groups)
+
+        powers, self.scale = [], []
+        for names in self._groups:
+            power, largest = np.zeros(math.prod(self.shape)), 0.0
+            for chunk in frames.chunks(chosen):
+                for name in names:
+                    squares = np.abs(self._spectra(name, chunk)) ** 2
+                    power += squares.sum(axis=0)
+                    largest = max(largest, float(squares.sum(axis=1).max()))
+            powers.append(power / self.count)
+            self.scale.append(largest**0.5)
+        times = frames.time.values[chosen]
+        self.scale[0] = self.scale[0] or 1.0
+        if frames.derivatives:  # one that is next to nothing is rounding, which must not be magnified
+            self.scale[1] = max(self.scale[1], 1e-8 * self.scale[0] / abs(times[-1] - times[0]))
+
+        steps = [
+            _rounding(frames, name, scale)
+            for names, scale in zip(self._groups, self.scale, strict=True)
+            for name in names
+        ]
+        self.rounding = max(steps) / math.prod(self.shape) ** 0.5
+        if not all(modes.is_fast for modes in frames.modes):
+            self.rounding *= 8  # solving for the modes magnifies it
+        total = sum(power / scale**2 for power, scale in zip(powers, self.scale, strict=True))
+        self.index = self.twin = np.flatnonzero(
+            total > self.channels * (_ABOVE_ROUNDING * self.rounding) ** 2
+        )
+        if not frames.is_complex:
+            place = zip(frames.modes, np.unravel_index(self.index, self.shape), strict=True)
+            twin = np.ravel_multi_index(tuple(modes.mirror[at] for modes, at in place), self.shape)
+            self.index, self.twin = self.index[self.index >= twin], twin[self.index >= twin]
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The series, as real arrays (modes, frames, channels) in the order of `index`.
+
+        The channels run over fields then derivatives, within those over the variables, and then over the
+        real and imaginary parts.
+        """
+        modes, row = self.index.size, 8 * self.channels
+        if not modes:
+            return
+        fits = modes * self.count * row <= MEMORY
+        height = max(1, MEMORY // (modes * row))
+        tiles = [slice(start, min(start + height, self.count)) for start in range(0, self.count, height)]
+        with io.BytesIO() if fits else _scratch(modes * self.count * row) as store:
+            for tile in tiles:
+                store.write(self._tile(tile).data)
+            edges = np.linspace(0, modes, min(modes, math.ceil(modes * self.count * row / MEMORY)) + 1)
+            for first, last in zip(edges[:-1].astype(int), edges[1:].astype(int), strict=True):
+                block = np.empty((last - first, self.count, self.channels))
+                for tile in tiles:
+                    length = tile.stop - tile.start
+                    store.seek((tile.start * modes + int(first) * length) * row)
+                    data = np.frombuffer(store.read(len(block) * length * row))
+                    block[:, tile] = data.reshape(len(block), length, self.channels)
+                yield block
+
+    def _tile(self, tile: slice) -> np.ndarray:
+        start, variables = self._chosen.start + tile.start, self.channels // self.parts
+        values = np.empty(
+            (self.index.size, tile.stop - tile.start, variables), complex if self.parts == 2 else float
+        )
+        scaled = [
+            (name, scale) for names, scale in zip(self._groups, self.scale, strict=True) for name in names
+        ]
+        for chunk in self._frames.chunks(slice(start, self._chosen.start + tile.stop)):
+            for channel, (name, scale) in enumerate(scaled):
+                rows = slice(chunk.start - start, chunk.stop - start)
+                values[:, rows, channel] = self._spectra(name, chunk)[:, self.index].T / scale
+        return values.view(float)
+
+    def _spectra(self, name: str, chunk: slice) -> np.ndarray:
+        values = self._frames.read_finite(name, chunk)
+        for along, modes in enumerate(self._frames.modes, 1):
+            values = modes.forward(values, along)
+        return values.reshape(len(values), -1)
+
+
+def _rounding(frames: Frames, name: str, scale: float) -> float:
+    """The error in a stored number, in units of `scale`."""
+    variable = frames.dataset[name]
+    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
+    floats = [np.finfo(kind).eps for kind in (stored, variable.dtype) if kind.kind in "fc"]
+    packing = abs(float(variable.encoding.get("scale_factor", 1))) / scale if stored.kind in "iu" else 0
+    return max(0.7 * EPSILON, 0.2 * float(max(floats, default=0)), 0.25 * packing)
+
+
+@contextlib.contextmanager
+def _scratch(size: int) -> Iterator[io.BufferedRandom]:
+    with tempfile.TemporaryFile() as file:
+        folder = tempfile.gettempdir()
+        if (free := shutil.disk_usage(folder).free) < size:
+            raise OSError(
+                f"sorting the frames by mode takes {size / 1e9:.3g} GB in {folder}, which has {free / 1e9:.3g} GB "
+                "free; set TMPDIR to a larger folder, or select fewer frames"
+            )
+        yield file

@@ -1,0 +1,156 @@
+"""`energy_transport`: where a run's energy is, and how it moves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from wavesolve.analysis.centroid import Track
+from wavesolve.analysis.densities import Energy, require_state
+from wavesolve.analysis.frames import Frames, as_dataset, quotient
+from wavesolve.equations.classes import Equation
+from wavesolve.errors import InputError, warn
+
+MEMORY = 2**27  # bytes of density and flux above which they are computed only when they are used
+_NO_FLUX = "a Dispersive equation acts at a distance, so it has no local energy flux"
+
+
+def energy_transport(
+    run: Any,
+    *,
+    equation: Equation | None = None,
+    variable: str | Sequence[str] = "u",
+    time: str | None = None,
+    derivative: str | Sequence[str] | None = None,
+    boundary: Any = None,
+) -> xr.Dataset:
+    """The energy's `density` and `flux`, its integral `energy`, its `centroid` and the centroid's `velocity`.
+
+    run: a Dataset or the path of a netCDF file that holds the fields and their time derivatives.
+    equation: what defines the energy, by default the run's own equation.
+    variable, time, derivative, boundary: for another program's data, as for `dispersion`.
+
+    In 2-D and 3-D, vectors have a dimension `component` after `time`. The centroid is not wrapped: it goes
+    on through a periodic edge. Its velocity is taken from its positions in the neighbouring frames. Along
+    an axis that the energy fills, the centroid is NaN and the velocity is the total flux over the energy.
+    A `Dispersive` equation has no local flux, so `flux` is NaN, with a warning.
+    """
+    if equation is not None and not isinstance(equation, Equation):
+        raise InputError(f"equation is {equation!r:.60}; give one such as wavesolve.KleinGordon(mass=1)")
+    frames = Frames(as_dataset(run), variable, time, derivative=derivative, boundary=boundary)
+    equation = equation or frames.equation
+    if equation is None:
+        raise InputError(
+            "run does not record its equation and medium, which define the energy; pass the whole Dataset, "
+            "or give one such as equation=wavesolve.Wave(speed=340)"
+        )
+    require_state(frames, tuple(equation.fields))  # type: ignore[attr-defined]
+    energy = Energy(frames, equation)
+    times, axes = frames.time.values, list(frames.space)
+    shapes = {"density": (len(times), *frames.shape), "flux": (len(times), len(axes), *frames.shape)}
+    if not energy.has_flux:
+        warn(f"{_NO_FLUX}: flux is NaN, and the density, centroid and velocity hold")
+        del shapes["flux"]
+    is_large = 8 * sum(map(math.prod, shapes.values())) > MEMORY
+    fields: dict[str, Any] = {
+        name: indexing.LazilyIndexedArray(_OnDemand(energy, name, shape)) if is_large else np.empty(shape)
+        for name, shape in shapes.items()
+    }
+    total, centroid, velocity = _sweep(energy, {} if is_large else fields)
+    _compare(frames, equation, total)
+
+    lengths = {one.units for one in frames.space.values()}
+    length = lengths.pop() if len(lengths) == 1 else None
+    amount = frames.units("energy") if frames.grid and "energy" in frames.dataset else None
+    density = quotient(amount, length if length in (None, "1") or len(axes) == 1 else f"{length}{len(axes)}")
+    speed = quotient(length, frames.time.units)
+    flux = {"units": " ".join(dict.fromkeys([density["units"], speed["units"]]))} if density and speed else {}
+    if not energy.has_flux:
+        fields["flux"], flux = (
+            np.broadcast_to(np.nan, (len(times), len(axes), *frames.shape)),
+            {"comment": _NO_FLUX},
+        )
+    coordinates = {
+        name: (name, one.values, one.attrs | quotient(one.units, "1"))
+        for name, one in ({"time": frames.time} | frames.space).items()
+    }
+    for name, modes in zip(axes, frames.modes, strict=True):
+        coordinates[name][2].update(
+            {"period": modes.axis.length} if modes.axis.boundary == "periodic" else {}
+        )
+    result = xr.Dataset(
+        {
+            "density": (("time", *axes), fields["density"], {"long_name": "energy density", **density}),
+            "flux": (("time", "component", *axes), fields["flux"], {"long_name": "energy flux", **flux}),
+            "energy": ("time", total, {"long_name": "total energy", **quotient(amount, "1")}),
+            "centroid": (
+                ("time", "component"),
+                centroid,
+                {"long_name": "energy centroid", **quotient(length, "1")},
+            ),
+            "velocity": (("time", "component"), velocity, {"long_name": "velocity of the centroid", **speed}),
+        },
+        coordinates | {"component": axes},
+        {"title": "Energy transport"},
+    )
+    return result.squeeze("component", drop=True) if len(axes) == 1 else result
+
+
+def _sweep(energy: Energy, keep: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The total energy, the centroid and its velocity, from one pass over the frames."""
+    frames, times = energy.frames, energy.frames.time.values
+    tracks = [
+        Track(one.values, modes.axis.length if modes.axis.boundary == "periodic" else None)
+        for one, modes in zip(frames.space.values(), frames.modes, strict=True)
+    ]
+    total = np.empty(len(times))
+    centroid, flow = np.empty((2, len(times), len(tracks)))
+    for chunk in frames.chunks(slice(None)):
+        local = energy(chunk)
+        for name, values in keep.items():
+            values[chunk] = getattr(local, name)
+        total[chunk], flow[chunk] = energy.integral(local.density), local.total_flux
+        for along, track in enumerate(tracks):
+            rows = zip(times[chunk], energy.integral(local.density, along), flow[chunk, along], strict=True)
+            centroid[chunk, along] = [track.follow(*row) for row in rows]
+    with np.errstate(all="ignore"):
+        instant = flow / total[:, None] if energy.has_flux else np.full_like(flow, np.nan)
+        moved = np.gradient(centroid, times, axis=0) if len(times) > 1 else instant
+    return total, centroid, np.where(np.isfinite(moved + centroid), moved, instant)
+
+
+def _compare(frames: Frames, equation: Equation, total: np.ndarray) -> None:
+    if equation is not frames.equation or "energy" not in frames.dataset:
+        return
+    recorded = frames.dataset["energy"].values.ravel()[: len(total)]
+    gap = np.abs(total - recorded).max() / (np.abs(recorded).max() or 1)
+    if gap > 1e-4:
+        warn(
+            f"the density's integral is off the run's energy by {gap:.1e} of it, because the saved points do "
+            "not resolve the field; save without a stride, or refine the grid"
+        )
+
+
+class _OnDemand(BackendArray):
+    """The density or the flux of a long run, computed for the frames that are asked for."""
+
+    def __init__(self, energy: Energy, name: str, shape: tuple[int, ...]) -> None:
+        self.energy, self.name, self.shape, self.dtype = energy, name, shape, np.dtype(float)
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._compute
+        )
+
+    def _compute(self, key: tuple[Any, ...]) -> np.ndarray:
+        wanted = np.arange(self.shape[0])[key[0]]
+        result = np.empty(np.broadcast_to(0, self.shape)[key].shape)
+        for place, frame in np.ndenumerate(wanted):
+            result[place] = getattr(self.energy(slice(int(frame), int(frame) + 1)), self.name)[(0, *key[1:])]
+        return result

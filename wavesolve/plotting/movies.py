@@ -1,0 +1,175 @@
+"""`animate`: a run as a GIF or an MP4 file."""
+
+from __future__ import annotations
+
+import subprocess
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.animation import FFMpegWriter
+from matplotlib.figure import Figure
+from PIL import Image
+
+from wavesolve.analysis.frames import Frames, as_dataset
+from wavesolve.errors import InputError, real_number
+from wavesolve.plotting import display, panels
+from wavesolve.plotting.pictures import is_relation, is_transport
+from wavesolve.plotting.views import Quantity, View, quantities, spread, views
+
+MOST_GIF_FRAMES = 400  # they are all held in memory while the file is written
+
+
+def animate(
+    run: Any,
+    path: Any,
+    *,
+    variable: str | Sequence[str] | None = None,
+    fps: float = 15,
+    time: str | None = None,
+) -> Path:
+    """Write a run, or the density from `energy_transport`, as a film, and return its path.
+
+    path: ends in .gif, or in .mp4, which needs ffmpeg. A GIF of a long run skips frames evenly to keep to 400.
+    fps: frames a second.
+    variable, time: as for `plot`.
+    """
+    target, fps = display.destination(path, ("gif", "mp4")), real_number(fps, "fps", positive=True)
+    is_gif = target.suffix.lower() == ".gif"
+    if is_gif and not 0.01 <= fps <= 50:
+        raise InputError(f"fps is {fps:g}; a GIF plays from 0.01 to 50 frames a second")
+    if not is_gif and not FFMpegWriter.isAvailable():
+        raise InputError(
+            f"path is {str(path)!r}, but MP4 needs ffmpeg, which was not found; install it, or write a .gif"
+        )
+    dataset = as_dataset(run)
+    if is_relation(dataset):
+        raise InputError("run is a dispersion relation, which does not move; draw it with plot()")
+    frames = Frames(dataset, variable or ("density" if is_transport(dataset) else None), time)
+    count = len(frames.time.values)
+    chosen = range(0, count, -(-count // MOST_GIF_FRAMES) if is_gif else 1)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with matplotlib.rc_context(display.STYLE):
+        figure = display.new_figure()
+        show = _stage(figure, frames)
+        (_write_gif if is_gif else _write_mp4)(figure, show, chosen, target, fps)
+    return target
+
+
+def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
+    """Lay the picture out. The result moves it to a frame, and returns the artists to draw again."""
+    count = len(frames.time.values)
+    shown, cuts = quantities(frames), views(frames, count // 2)
+    is_line = len(cuts[0].shown) == 1
+    rows, columns = (1, len(shown)) if len(cuts) == 1 and not is_line else (len(shown), len(cuts))
+    width = 6.4 if columns == 1 else min(4.2 * columns, 11.0)
+    height = 2.6 if is_line else min((width / columns - 1.5) * max(view.height for view in cuts) + 0.7, 5.0)
+    # Video codecs want an even number of pixels.
+    figure.set_dpi(100)
+    figure.set_size_inches(*(2 * round(50 * size) / 100 + 1e-9 for size in (width, rows * height + 0.3)))
+    places = iter(figure.subplots(rows, columns, squeeze=False).flat)
+    moving: list[tuple[Any, View, Quantity]] = []
+    for quantity in shown:
+        samples = [[view.read(quantity, frame) for view in cuts] for frame in spread(count, 24)]
+        scale = _colours(samples, quantity.signed)
+        for view, first in zip(cuts, samples[0], strict=True):
+            axes = next(places)
+            if is_line:
+                (artist,) = axes.plot(view.axes[0].values, first, color=display.COLOURS[0])
+                axes.set(
+                    xlabel=panels.axis_label(view.axes[0]), ylabel=quantity.text, ylim=_limits(view, quantity)
+                )
+                axes.margins(x=0)
+                view.mark_layers(axes)
+            else:
+                artist = view.draw(axes, first, scale)
+                axes.set_title(view.title)
+                if view is cuts[-1]:
+                    panels.colour_bar(artist, axes, quantity.text, scale)
+            moving.append((artist, view, quantity))
+    clock = figure.suptitle("t = 0", fontsize=10)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+
+    def show(frame: int) -> list[Any]:
+        clock.set_text(panels.position(frames.time, frame, "t"))
+        changed = [clock]
+        for artist, view, quantity in moving:
+            values = view.read(quantity, frame)
+            artist.set_ydata(values) if is_line else artist.set_array(values.T)
+            axes = artist.axes
+            changed += [
+                artist,
+                *(
+                    one
+                    for one in (*axes.lines, *axes.collections, *axes.spines.values())
+                    if one is not artist
+                ),
+            ]
+        return changed
+
+    return show
+
+
+def _colours(samples: list[list[np.ndarray]], signed: bool) -> dict[str, Any]:
+    """One scale for the whole film, which suits its typical frame and not its brightest."""
+    centre, _, largest = panels.reach([plane for planes in samples for plane in planes], signed)
+    limits = [limit for planes in samples if (limit := panels.reach(planes, signed)[1])]
+    return panels.colours(centre, min(largest, 1.3 * float(np.median(limits or [0]))), largest, signed)
+
+
+def _limits(view: View, quantity: Quantity) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for chunk in view.frames.chunks(slice(None)):
+        values = view.read(quantity, chunk)
+        finite = values[np.isfinite(values)]
+        low, high = min(low, finite.min(initial=np.inf)), max(high, finite.max(initial=-np.inf))
+    if low > high:
+        return -1, 1
+    margin = 0.05 * (high - low) or abs(high) or 1
+    return low - margin, high + margin
+
+
+def _write_gif(
+    figure: Any, show: Callable[[int], list[Any]], chosen: range, target: Path, fps: float
+) -> None:
+    canvas = figure.canvas
+    for artist in show(0):
+        artist.set_visible(False)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    def render(frame: int) -> Image.Image:
+        canvas.restore_region(background)
+        for artist in show(frame):
+            artist.set_visible(True)
+            figure.draw_artist(artist)
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3].copy())
+
+    # One palette for all frames, so that nothing flickers.
+    some = np.concatenate([np.asarray(render(chosen[index])) for index in spread(len(chosen), 3)])
+    pixels = np.unique(some.reshape(-1, 3) @ np.array([2**16, 2**8, 1]))
+    distinct = Image.fromarray((pixels[None, :, None] >> np.array([16, 8, 0]) & 255).astype(np.uint8))
+    palette = distinct.quantize(254)
+    palette.putpalette([255, 255, 255, 0, 0, 0, *(palette.getpalette() or [])[: 3 * 254]])
+    pictures = (render(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in chosen)
+    next(pictures).save(
+        target, save_all=True, append_images=pictures, duration=round(1000 / fps), loop=0, optimize=False
+    )
+
+
+def _write_mp4(
+    figure: Figure, show: Callable[[int], list[Any]], chosen: range, target: Path, fps: float
+) -> None:
+    target.touch()  # a folder that cannot be written to is named here, not deep in ffmpeg's output
+    writer = FFMpegWriter(fps=fps, extra_args=["-pix_fmt", "yuv420p"])  # type: ignore[arg-type]
+    try:
+        with writer.saving(figure, str(target), dpi=150):
+            for frame in chosen:
+                show(frame)
+                writer.grab_frame()
+    except (subprocess.CalledProcessError, BrokenPipeError) as error:
+        reason = str(getattr(error, "stderr", None) or error).strip().splitlines()[-1]
+        raise OSError(f"ffmpeg could not write {target} ({reason}); write a .gif") from None

@@ -1,0 +1,105 @@
+"""The parts that the pictures share: labels, colour scales, images and lines against time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from wavesolve.analysis.dimensions import Coordinate
+
+DIVERGING, SEQUENTIAL = "RdBu_r", "magma_r"
+
+
+def label(name: str, units: Any = None) -> str:
+    """An axis label. `name` may hold mathematics, and `units` is text from a file."""
+    return name if not units or units == "1" else f"{name} ({unit_text(units)})"
+
+
+def labelled(name: str, variable: Any) -> str:
+    return label(name, variable.attrs.get("units"))
+
+
+def unit_text(units: Any) -> str:
+    powers = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    return re.sub(r"(?<=[A-Za-z)])\^?(-?\d)\b", lambda found: found[1].translate(powers), plain(units))
+
+
+def plain(text: Any) -> str:
+    """Text from a file, which matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def axis_label(coordinate: Coordinate) -> str:
+    return label(plain(coordinate.dimension), coordinate.units)
+
+
+def position(coordinate: Coordinate, index: int, name: str | None = None) -> str:
+    """Such as "t = 2.5 s"."""
+    value, units = coordinate.values[index], coordinate.units
+    step = np.ptp(coordinate.values) / max(1, len(coordinate.values) - 1)
+    digits = int(np.clip(np.log10(abs(value) / step) + 2, 4, 12)) if value and step else 4
+    text = f"{name or plain(coordinate.dimension)} = {value if abs(value) > 1e-9 * step else 0:.{digits}g}"
+    return text.replace("-", "−") + ("" if units in (None, "1") else f" {unit_text(units)}")
+
+
+def reach(arrays: Iterable[np.ndarray], signed: bool) -> tuple[float, float, float]:
+    """The centre of a colour scale, how far it goes from there, and how far the values go.
+
+    A few extreme points, such as those at a source, are left to saturate.
+    """
+    values = np.concatenate([np.ravel(array) for array in arrays])
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0, 0.0, 0.0
+    on_background = signed and 0 < np.ptp(values) < 0.1 * np.abs(values).min()
+    centre = float(np.median(values)) if on_background else 0.0
+    sizes = np.abs(values - centre)
+    largest = float(sizes.max())
+    return centre, min(largest, 1.5 * float(np.quantile(sizes[sizes >= 0.01 * largest], 0.99))), largest
+
+
+def colours(centre: float, limit: float, largest: float, signed: bool) -> dict[str, Any]:
+    """The keywords of `image` for such a scale."""
+    limit = limit or 1.0
+    extend = ("both" if signed else "max") if largest > limit else "neither"
+    norm = Normalize(centre - limit if signed else 0, centre + limit)
+    return {"norm": norm, "cmap": DIVERGING if signed else SEQUENTIAL, "extend": extend}
+
+
+def image(
+    axes: Axes, across: Coordinate, up: Coordinate, values: np.ndarray, scale: Mapping[str, Any]
+) -> Any:
+    """`values` is indexed (across, up)."""
+    options = {"norm": scale["norm"], "cmap": scale["cmap"]}
+    axes.set(xlabel=axis_label(across), ylabel=axis_label(up))
+    if all(len(one.values) > 1 and one.is_even() for one in (across, up)):
+        extent = [
+            one.values[end] + side * one.spacing()[0] / 2
+            for one in (across, up)
+            for end, side in ((0, -1), (-1, 1))
+        ]
+        smooth = "bilinear" if min(values.shape) >= 48 and max(values.shape) < 400 else "antialiased"
+        drawn: Any = axes.imshow(
+            values.T, origin="lower", extent=tuple(extent), aspect="auto", interpolation=smooth, **options
+        )
+        axes.set(xlim=sorted(extent[:2]), ylim=sorted(extent[2:]))
+        return drawn
+    return axes.pcolormesh(across.values, up.values, values.T, shading="nearest", rasterized=True, **options)
+
+
+def colour_bar(drawn: Any, axes: Axes, text: str, scale: Mapping[str, Any]) -> None:
+    """A bar as tall as the picture, whatever its aspect."""
+    bar = axes.inset_axes((1.03, 0, 0.035, 1))
+    axes.figure.colorbar(drawn, cax=bar, label=text, extend=scale["extend"])
+    bar.yaxis.set_offset_position("left")
+
+
+def history(axes: Axes, time: Coordinate, values: np.ndarray, **style: Any) -> None:
+    axes.plot(time.values, values, marker="o" if len(values) <= 30 else None, markersize=2.5, **style)
+    axes.set_xlabel(axis_label(time))
+    axes.margins(x=0.01)
