@@ -74,7 +74,7 @@ def test_the_library_reads_what_was_written_and_committed(tmp_path, seed, form):
     store = ClassicFile.create(tmp_path / "a.nc", layout)
     values = VALUES * (1 - 2j)
     store.write("flag", None, 0, np.arange(7))
-    store.write_record(0, {"time": 0.5, "φ": values[0]})
+    store.write_records(0, {"time": np.array([0.5]), "φ": values[:1]})
     for record in (1, 2):
         store.write("φ", record, 3, values[record, 3:])
         store.write("φ", record, 0, values[record, :3])

@@ -109,11 +109,11 @@ def test_the_users_own_handler_is_called_and_the_run_does_not_pass_for_finished(
     assert seen == [signal.SIGTERM]
 
 
-@pytest.mark.parametrize("save_every", [None, 2.9])
+@pytest.mark.parametrize("save_every", [None, 7.5])
 def test_checkpoints_follow_the_clock_when_frames_are_rare(tmp_path, monkeypatch, save_every):
     monkeypatch.setattr(watch, "_WORTH_SYNCING", 0)
     output = ws.Output(tmp_path / "a.nc", checkpoint_every=0.01)
-    options = {"save_every": save_every}
+    options = {"t_end": 8, "save_every": save_every}
 
     def victim():
         original = watch.Watch.checkpoint_took
@@ -126,7 +126,7 @@ def test_checkpoints_follow_the_clock_when_frames_are_rare(tmp_path, monkeypatch
         run(output, lambda: time.sleep(0.02), **options)
 
     assert in_child(victim) == -signal.SIGKILL
-    assert 0 < Checkpoint(tmp_path / "a.nc.checkpoint").notes["t"] < 2.9
+    assert 0 < Checkpoint(tmp_path / "a.nc.checkpoint").notes["t"] < 7.5
     assert_resumes(tmp_path / "a.nc", **options)
 
 
@@ -151,7 +151,7 @@ def test_others_can_read_but_not_write_while_it_runs(tmp_path):
     assert codes == [0, 0]
 
 
-@pytest.mark.parametrize("points", [512, 16384], ids=["small frames", "large frames"])
+@pytest.mark.parametrize("points", [512, 32768], ids=["small frames", "large frames"])
 def test_a_full_disk_keeps_the_earlier_frames(tmp_path, points):
     options = {"points": points, "t_end": 0.2, "save_every": 0.02}
 

@@ -153,8 +153,8 @@ def traced_peak(grid, frames, path):
 
 def test_memory_does_not_grow_with_the_frames(tmp_path):
     grid = ws.Grid(x=(0, 1, 2048))
-    _, few, many = (traced_peak(grid, frames, tmp_path / "a.nc") for frames in (1, 50, 350))
-    assert many - few < 300 * 300  # their times, in a few forms; a frame has 32,768 bytes
+    _, peak = (traced_peak(grid, frames, tmp_path / "a.nc") for frames in (1, 1000))
+    assert peak < 6e6 < (tmp_path / "a.nc").stat().st_size / 5
 
 
 def test_frames_waiting_to_be_written_are_few(tmp_path):

@@ -69,7 +69,7 @@ class ClassicFile:
         self.layout = self._header.layout.with_complex()
         self._record_bytes = self._header.record_bytes
         self._stored = {name: v.dtype.newbyteorder(">") for name, v in self.layout.variables.items()}
-        self._record: np.ndarray | None = None
+        self._buffer = np.empty(0, np.uint8)
 
     def close(self) -> None:
         self.file.close()
@@ -91,23 +91,17 @@ class ClassicFile:
             block[...] = array[part]
             self.file.write(block, offset + part.start * row_bytes)
 
-    def write_record(self, record: int, values: dict[str, Any]) -> None:
-        if self._record is None:
-            self._lay_out_record()
-        for name, value in values.items():
-            self._views[name][...] = value
-        self.file.write(self._record, self._first_record + record * self._record_bytes)
-
-    def _lay_out_record(self) -> None:
-        offsets = {name: at for name, at in self._header.offsets.items() if self.layout.in_records(name)}
-        self._first_record = min(offsets.values())
-        self._record = np.zeros(self._record_bytes, np.uint8)
-        self._views = {
-            name: np.ndarray(
-                self.layout.item_shape(name), self._stored[name], self._record, at - self._first_record
-            )
-            for name, at in offsets.items()
-        }
+    def write_records(self, record: int, values: dict[str, np.ndarray]) -> None:
+        offsets = self._header.offsets
+        first, count = min(offsets[name] for name in values), len(next(iter(values.values())))
+        if len(self._buffer) < count:
+            self._buffer = np.zeros((count, self._record_bytes), np.uint8)
+        buffer = self._buffer[:count]
+        for name, array in values.items():
+            start = offsets[name] - first
+            column = buffer[:, start : start + array[0].size * self._stored[name].itemsize]
+            column.view(self._stored[name])[...] = array.reshape(count, -1)
+        self.file.write(buffer, first + record * self._record_bytes)
 
     def commit(self, records: int) -> None:
         dim = str(self.layout.unlimited)

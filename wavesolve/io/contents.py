@@ -57,6 +57,7 @@ class Contents:
         self.fields: tuple[str, ...] = tuple(equation.fields)
         self.strides = strides_of(output, self._axes)
         self.layout = Layout({"time": frames}, {}, {})
+        self.identity = engine.identity() if engine else {}
         self.media = {
             name: values
             for name, values in (engine.problem.medium if engine else {}).items()
@@ -179,7 +180,7 @@ class Contents:
             "dt": 0.0,
             "tol": None if engine.tol is None else float(engine.tol),
             "versions": json.dumps(versions),
-            "identity": json.dumps(engine.identity()),
+            "identity": json.dumps(self.identity),
         }
         return {name: value for name, value in attrs.items() if value is not None}
 

@@ -37,7 +37,5 @@ def copy_run(source: Readable, target: Writable, frames: int, poll: Callable[[],
             for name in recorded:
                 copy(name, part.start)
         else:
-            values = {name: source.read(name, (part,)) for name in recorded}
-            for i, record in enumerate(range(part.start, part.stop)):
-                target.write_record(record, {name: array[i] for name, array in values.items()})
+            target.write_records(part.start, {name: source.read(name, (part,)) for name in recorded})
     target.commit(frames)

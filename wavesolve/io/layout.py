@@ -94,8 +94,8 @@ class Writable(Protocol):
     def write(self, name: str, record: int | None, start: int, array: np.ndarray) -> None:
         """Put `array` at `start` along the first axis of one record, or of a fixed variable."""
 
-    def write_record(self, record: int, values: dict[str, Any]) -> None:
-        """Put a whole record. It is quicker than `write` for small ones."""
+    def write_records(self, record: int, values: dict[str, np.ndarray]) -> None:
+        """Put whole records from `record` on. It is quicker than `write` for small ones."""
 
     def commit(self, records: int) -> None:
         """Declare that at least this many records are whole."""

@@ -20,9 +20,9 @@ class MemoryStore:
         target = self._arrays[name] if record is None else self._arrays[name][record, ...]
         target[slice(start, start + len(array)) if target.ndim else ...] = array
 
-    def write_record(self, record: int, values: dict[str, Any]) -> None:
+    def write_records(self, record: int, values: dict[str, np.ndarray]) -> None:
         for name, value in values.items():
-            self._arrays[name][record] = value
+            self._arrays[name][record : record + len(value)] = value
 
     def commit(self, records: int) -> None:
         self.layout.sizes["time"] = records

@@ -49,7 +49,8 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
         try:
             return xr.open_dataset(path, engine="netcdf4", lock=LOCK, **options)
         except ValueError:  # time units that xarray cannot make dates of, such as "months since"
-            return xr.open_dataset(path, engine="netcdf4", lock=LOCK, **options | {"decode_times": False})
+            options["decode_times"] = False
+            return xr.open_dataset(path, engine="netcdf4", lock=LOCK, **options)
 
 
 def is_untouched_run(store: Readable) -> bool:

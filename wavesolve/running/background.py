@@ -47,6 +47,10 @@ class Writer:
             self._thread.join()
             self._threaded = False
 
+    @property
+    def failed(self) -> bool:
+        return self._error is not None
+
     def _check(self) -> None:
         if self._error is not None:
             raise self._error

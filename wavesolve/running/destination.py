@@ -92,10 +92,10 @@ class Destination:
             )
 
     def check_room(self, layout: Layout, state_bytes: int) -> None:
-        """Refuse a new output that cannot fit. `state_bytes` is the size of the solver's state."""
+        """Refuse an output that cannot fit. `state_bytes` is the size of the solver's state."""
         if self.path is None:
             room.check_memory(layout, state_bytes)
-        elif self.earlier is None:
+        elif self.earlier is None or self.earlier.layout.sizes.get("time", 0) < layout.sizes["time"]:
             replaced = self.path.stat().st_size if self.path.exists() else 0
             room.check_disk(self.path, layout, state_bytes, replaced)
 
@@ -166,16 +166,17 @@ class Destination:
             self.checkpoint_path(closing=True).unlink(missing_ok=True)
         plain = self._store or self.earlier
         if self._codec and self._lock and isinstance(plain, ClassicFile):
-            self._compress(plain, self.path, poll)
+            self._compress(plain, self.path, poll, durable)
 
-    def _compress(self, plain: ClassicFile, path: Path, poll: Callable[[], None]) -> None:
+    def _compress(self, plain: ClassicFile, path: Path, poll: Callable[[], None], durable: bool) -> None:
         from wavesolve.io.library import compress
 
         assert self._codec is not None
         partial = hidden(path, "partial")
         try:
             compress(plain, partial, *self._codec, poll)
-            RawFile(partial, os.O_RDWR).sync()
+            if durable:
+                RawFile(partial, os.O_RDWR).sync()
         except (OSError, RuntimeError) as error:
             warn(
                 f"output {path} is complete but was left uncompressed ({error}); "

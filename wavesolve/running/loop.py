@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,77 +41,75 @@ class Loop:
         self._beats = len(times) - off_beat
         self._direction = float(np.sign(times[-1] - times[0]) or np.sign(times[0]) or 1.0)
         # A run that turns round at its first frame samples only from there on.
-        self._turns = self._direction * times[0] < 0
+        self._turns = bool(self._direction * times[0] < 0)
         self._sample_times = snapped(sample_times, times)
         self._keys = self._direction * self._sample_times
 
     def record_start(self) -> None:
         """Record what falls on the time at which the engine stands."""
-        self._sample_here()
+        for _ in self._pending(self._engine.t):
+            self._recorder.add_samples(np.array([self._engine.sample()]))
         if self._recorder.frames == 0 and self._engine.t == self._times[0]:
-            self._frame()
+            self._frame(self._engine.t)
 
     def run(self, show_progress: bool | None) -> None:
-        engine, recorder, times = self._engine, self._recorder, self._times
-        first = float(times[0])
-        progress = Progress(show_progress, abs(first) + abs(times[-1] - first), self._distance())
+        recorder, count = self._recorder, len(self._times)
+        first, last = self._times.item(0), self._times.item(-1)
+        progress = Progress(show_progress, abs(first) + abs(last - first))
         try:
-            if recorder.frames == len(times) == self._beats:
+            if recorder.frames == count == self._beats:
                 self._checkpoint()
-            while recorder.frames < len(times):
-                target = float(times[recorder.frames])
-                if engine.t != target:
-                    samples = self._step_toward(target)
-                    if self._keys.size and len(samples):
-                        recorder.add_samples(samples)
-                    recorder.step = max(recorder.step, engine.dt or 0.0)
-                arrived = engine.t == target
-                if arrived:
-                    self._frame()
-                progress.update(self._distance(), engine.t)
+            while recorder.frames < count:
+                target = self._times.item(recorder.frames)
+                t = self._step_toward(target)
+                if t == target:
+                    self._frame(t)
+                else:
+                    recorder.flush()
+                if progress.shown:
+                    progress.update(abs(first) + abs(t - first) if recorder.frames else abs(t), t)
                 decision = self._watch.decide()
-                wanted = decision != Decision.GO_ON and recorder.frames < len(times)
-                if wanted or (arrived and recorder.frames == self._beats):
+                if (decision and recorder.frames < count) or (t == target and recorder.frames == self._beats):
                     self._checkpoint()
-                if decision == Decision.STOP and recorder.frames < len(times):
+                if decision is Decision.STOP and recorder.frames < count:
                     raise Stopped
         finally:
             progress.close()
-        recorder.writer.wait()
+        recorder.settle()
 
-    def _step_toward(self, target: float) -> np.ndarray:
-        self._watch.stepping = True
-        try:
-            return self._engine.step_toward(target, self._pending(target))
-        finally:
-            self._watch.stepping = False
+    def _step_toward(self, target: float) -> float:
+        """Do a piece of the way, and return the time reached."""
+        engine, recorder = self._engine, self._recorder
+        if engine.t != target:
+            self._watch.stepping = True
+            try:
+                samples = engine.step_toward(target, self._pending(target))
+            finally:
+                self._watch.stepping = False
+            if len(samples):
+                recorder.add_samples(samples)
+            if (step := engine.dt) and step > recorder.step:
+                recorder.step = step
+        return engine.t
 
-    def _distance(self) -> float:
-        t, first = self._engine.t, float(self._times[0])
-        return abs(first) + abs(t - first) if self._recorder.frames else abs(t)
-
-    def _pending(self, until: float) -> np.ndarray:
+    def _pending(self, until: float) -> Sequence[float] | np.ndarray:
         """The sample times that have not been served, up to and including `until`."""
         if not self._keys.size or (self._turns and self._recorder.frames == 0):
-            return self._sample_times[:0]
+            return ()
         stop = self._keys.searchsorted(self._direction * until, "right")
         return self._sample_times[self._recorder.samples : stop]
 
-    def _sample_here(self) -> None:
-        for _ in self._pending(self._engine.t):
-            self._recorder.add_samples(self._engine.sample()[None])
-
-    def _frame(self) -> None:
-        recorder, t = self._recorder, self._engine.t
-        if self._turns and recorder.frames == 0 and self._keys.size and self._sample_times[0] == t:
-            recorder.add_samples(self._engine.sample()[None])
-        gap = abs(t - (float(self._times[recorder.frames - 1]) if recorder.frames else 0.0))
-        step = min(recorder.step, gap) or gap
+    def _frame(self, t: float) -> None:
+        recorder = self._recorder
+        index = recorder.frames
+        if self._turns and index == 0 and self._keys.size and self._sample_times[0] == t:
+            recorder.add_samples(np.array([self._engine.sample()]))
+        gap = abs(t - self._times.item(index - 1) if index else t)
+        step, recorder.step = min(recorder.step, gap) or gap, 0.0
         # The step to a frame off the beat is not the run's, unless it is the only one.
-        if recorder.frames < self._beats or recorder.frames == 1:
-            recorder.longest_step = max(recorder.longest_step, step)
+        if step > recorder.longest_step and (index < self._beats or index == 1):
+            recorder.longest_step = step
         recorder.add_frame(t, step)
-        recorder.step = 0.0
 
     def _checkpoint(self) -> None:
         if self._destination.path is None:
@@ -124,7 +123,7 @@ class Loop:
             "next_frame": float(self._times[frames]) if frames < len(self._times) else None,
         }
         durable = watch.worth_syncing
-        recorder.writer.wait()
+        recorder.settle()
         if durable:
             self._destination.sync()
         recorder.checkpoint(self._destination.checkpoint_path(closing=closing), notes, durable=durable)

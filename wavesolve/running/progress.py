@@ -30,11 +30,12 @@ def _someone_watches() -> bool:
 class Progress:
     """Shows how much of the `total` distance in time has been covered."""
 
-    def __init__(self, wanted: bool | None, total: float, done: float) -> None:
-        self._total, self._start, self._bar = total, done, None
-        shown = total > done and (_someone_watches() if wanted is None else wanted)
-        self._next = time.monotonic() + (0.0 if wanted else _DELAY) if shown else float("inf")
-        self._state = done, 0.0
+    def __init__(self, wanted: bool | None, total: float) -> None:
+        self._total = total
+        self._bar: Any = None
+        self.shown = total > 0 and (_someone_watches() if wanted is None else wanted)
+        self._next = time.monotonic() + (0.0 if wanted else _DELAY)
+        self._state = 0.0, 0.0
 
     def update(self, done: float, t: float) -> None:
         self._state = done, t

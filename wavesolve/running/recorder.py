@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,19 +12,21 @@ import numpy as np
 from wavesolve.errors import SolverError, warn
 from wavesolve.io.checkpoint import write_checkpoint
 from wavesolve.io.contents import Contents
-from wavesolve.io.layout import Pieces, Writable
+from wavesolve.io.layout import BLOCK_BYTES, Pieces, Writable
 from wavesolve.running.background import Writer
 
 if TYPE_CHECKING:
     from wavesolve.engine import Engine
 
-# From this many bytes in a frame, writing in the background gains more than the handing over costs.
-_LARGE_FRAME = 1 << 18
+# Smaller frames than this are gathered into batches, since each write has a fixed cost.
+_LARGE_FRAME = BLOCK_BYTES // 2
+# So that a file keeps up with its run, a batch holds at most these seconds, and this share of the frames.
+_BATCH_SECONDS, _BATCH_SHARE = 0.02, 1 / 16
 
 
 def pieces(engine: Engine, local: np.ndarray) -> Pieces:
     """A grid array in slabs of x. Every field that leaves the engine for a store passes through here."""
-    return [(slice(*engine.problem.slab.indices(engine.problem.grid.shape[0])[:2]), local)]
+    return [(engine.problem.slab, local)]
 
 
 def write_constants(store: Writable, contents: Contents, engine: Engine, sample_times: np.ndarray) -> None:
@@ -43,90 +46,145 @@ def _write_strided(
     for part, values in parts:
         skip = -part.start % along_x
         kept = values[(slice(skip, None, along_x), *(slice(None, None, stride) for stride in across))]
-        store.write(name, record, (part.start + skip) // along_x, kept)
+        with np.errstate(under="ignore"):
+            store.write(name, record, (part.start + skip) // along_x, kept)
 
 
 class Recorder:
-    """Counts the `frames` and probe `samples` that it has been given."""
+    """Counts the `frames` and probe `samples` that it has been given. They are stored after `settle`."""
 
-    def __init__(self, engine: Engine, contents: Contents, store: Writable, *, on_disk: bool) -> None:
+    def __init__(
+        self, engine: Engine, contents: Contents, store: Writable, notes: dict[str, Any], *, on_disk: bool
+    ) -> None:
+        """`notes` are those of the checkpoint from which the engine starts."""
         self._engine, self._store, self._strides = engine, store, contents.strides
-        self.frames = self.samples = 0
+        self._identity = contents.identity
+        self.frames: int = notes["frames"]
+        self.samples: int = notes["samples"]
         #: The longest step since the last frame, and the one for the attribute `dt`.
-        self.step = self.longest_step = 0.0
+        self.step, self.longest_step = notes["step"], 0.0
 
         layout, fields = store.layout, contents.fields
-        self._saved = {
-            derivative: saved
+        every = tuple(slice(None, None, stride) for stride in self._strides)
+        self._saved: list[tuple[bool, list[tuple[str, Any]]]] = [
+            (derivative, saved)
             for derivative, suffix in ((False, ""), (True, "_t"))
-            if (saved := [(i, f + suffix) for i, f in enumerate(fields) if f + suffix in layout.variables])
-        }
+            if (
+                saved := [
+                    (f + suffix, (i, *every)) for i, f in enumerate(fields) if f + suffix in layout.variables
+                ]
+            )
+        ]
         self._traces = [f"{field}_probe" for field in fields]
-        self._series = [name for name in ("energy", "charge") if name in layout.variables]
-        self._every = tuple(slice(None, None, stride) for stride in self._strides)
-        names = [name for saved in self._saved.values() for _, name in saved]
-        self._narrows = any(
-            np.finfo(layout.variables[name].dtype).bits < np.finfo(engine.problem.dtype).bits
-            for name in names
+        self._series = [
+            (name, getattr(engine, name)) for name in ("energy", "charge") if name in layout.variables
+        ]
+        names = [name for _, saved in self._saved for name, _ in saved]
+        self._dtype = np.result_type(
+            engine.problem.dtype, np.complex64 if engine.problem.is_complex else "f4"
         )
+        self._narrows = any(layout.variables[name].dtype.itemsize < self._dtype.itemsize for name in names)
         self._warned = False
-        large = sum(map(layout.item_bytes, names)) >= _LARGE_FRAME
-        self._whole_records = not large and engine.problem.team.size == 1
-        self.writer = Writer(threaded=large and on_disk)
+
+        # A batch has every variable of its records; or for large frames, one record without the fields.
+        self._batches_fields = (
+            sum(map(layout.item_bytes, names)) < _LARGE_FRAME and engine.problem.team.size == 1
+        )
+        self._forms = {
+            name: (layout.item_shape(name), self._dtype if name in names else np.dtype(float))
+            for name in layout.variables
+            if layout.in_records(name) and (self._batches_fields or name not in names)
+        }
+        self._most = BLOCK_BYTES // sum(map(layout.item_bytes, self._forms)) if self._batches_fields else 1
+        self._batch: dict[str, np.ndarray] = {}
+        self._sent, self._room = self.frames, 0
+        self._waiting: list[tuple[int, np.ndarray]] = []
+        self._due = 0.0
+        self._writer = Writer(threaded=on_disk)
 
     def add_samples(self, samples: np.ndarray) -> None:
         """`samples` is (times, fields, probes)."""
-        start, samples = self.samples, np.array(samples)
-
-        def write() -> None:
-            for i, name in enumerate(self._traces):
-                self._store.write(name, None, start, samples[:, i])
-
-        self.writer.submit(write)
+        self._waiting.append((self.samples, samples))
         self.samples += len(samples)
 
-    def add_frame(self, time: float, step: float) -> None:
-        engine, record = self._engine, self.frames
-        values: dict[str, Any] = {}
-        for derivative, saved in self._saved.items():
-            arrays = engine.values(derivative)
-            for i, name in saved:
+    def add_frame(self, t: float, step: float) -> None:
+        row = self.frames - self._sent
+        if not row:
+            self._room = max(1, min(self._most, int(self.frames * _BATCH_SHARE)))
+            self._batch = {
+                name: np.empty((self._room, *shape), dtype) for name, (shape, dtype) in self._forms.items()
+            }
+        batch = self._batch
+        for derivative, saved in self._saved:
+            arrays = self._engine.values(derivative)
+            for name, key in saved:
                 if self._narrows:
-                    self._check_range(name, arrays[i], derivative)
-                if self._whole_records:
-                    values[name] = arrays[i][self._every]
-            if not self._whole_records:
-                parts = [(name, pieces(engine, arrays[i])) for i, name in saved]
-                self.writer.submit(functools.partial(self._write_fields, record, parts), heavy=True)
-                del parts
-            del arrays
-        for name in self._series:
-            values[name] = getattr(engine, name)()
-        if "step" in self._store.layout.variables:
-            values["step"] = step
-        values["time"] = time
-        self.writer.submit(functools.partial(self._finish_frame, record, values, self.longest_step))
+                    self._check_range(name, arrays[key[0]], derivative)
+                if self._batches_fields:
+                    batch[name][row] = arrays[key]
+            if not self._batches_fields:
+                self._send_fields([(name, pieces(self._engine, arrays[key[0]])) for name, key in saved])
+            del arrays  # before the next is made
+        for name, measure in self._series:
+            batch[name][row] = measure()
+        if "step" in batch:
+            batch["step"][row] = step
+        batch["time"][row] = t
         self.frames += 1
+        if row + 1 == self._room or time.monotonic() > self._due:
+            self.flush()
 
-    def _write_fields(self, record: int, fields: list[tuple[str, Pieces]]) -> None:
-        with np.errstate(under="ignore"):
+    def _send_fields(self, fields: list[tuple[str, Pieces]]) -> None:
+        record = self.frames
+
+        def write() -> None:
             for name, parts in fields:
                 _write_strided(self._store, name, record, parts, self._strides)
 
-    def _finish_frame(self, record: int, values: dict[str, Any], longest_step: float) -> None:
+        self._writer.submit(write, heavy=True)
+
+    def flush(self) -> None:
+        """Send what has been gathered on its way: the samples first, so that no frame is ahead of them."""
+        if self._waiting:
+            samples = np.concatenate([samples for _, samples in self._waiting])
+            self._writer.submit(functools.partial(self._write_samples, self._waiting[0][0], samples))
+            self._waiting = []
+        if count := self.frames - self._sent:
+            batch = {name: values[:count] for name, values in self._batch.items()}
+            job = functools.partial(self._write_batch, self._sent, batch, self.longest_step)
+            self._writer.submit(job, heavy=self._batches_fields)
+            self._sent = self.frames
+        self._due = time.monotonic() + _BATCH_SECONDS
+
+    def settle(self) -> None:
+        """Wait until everything is in the store."""
+        self.flush()
+        self._writer.wait()
+
+    def close(self) -> None:
+        """Store what is left, unless writing has failed."""
+        try:
+            if not self._writer.failed:
+                self.flush()
+        finally:
+            self._writer.close()
+
+    def _write_samples(self, start: int, samples: np.ndarray) -> None:
+        for i, name in enumerate(self._traces):
+            self._store.write(name, None, start, samples[:, i])
+
+    def _write_batch(self, record: int, batch: dict[str, np.ndarray], longest_step: float) -> None:
         store = self._store
-        if not self._whole_records:
-            for name, value in values.items():
-                store.write(name, record, 0, np.array([value]))
-        elif self._narrows:
+        if self._batches_fields:
             with np.errstate(under="ignore"):
-                store.write_record(record, values)
+                store.write_records(record, batch)
         else:
-            store.write_record(record, values)
+            for name, values in batch.items():
+                store.write(name, record, 0, values)
         # The distance between frames wobbles in its last digits, which is no change of step.
         if longest_step > store.layout.attrs["dt"] * (1 + 1e-9):
             store.set_number("dt", longest_step)
-        store.commit(record + 1)
+        store.commit(record + len(batch["time"]))
 
     def _check_range(self, name: str, array: np.ndarray, derivative: bool) -> None:
         """float32 has a far narrower range than the run's numbers, which SI units can leave."""
@@ -140,10 +198,10 @@ class Recorder:
             warn(f"{where}, which the output's dtype float32 rounds coarsely or to zero; use float64")
 
     def checkpoint(self, path: Path, notes: dict[str, Any], *, durable: bool) -> None:
-        """Save the engine's state. The caller has waited for the frames that it counts."""
+        """Save the engine's state. The caller has settled the frames that it counts."""
         engine = self._engine
         state, arrays = engine.export()
         notes = notes | {"t": engine.t, "frames": self.frames, "samples": self.samples, "step": self.step}
-        notes |= {"identity": engine.identity(), "engine": state}
+        notes |= {"identity": self._identity, "engine": state}
         sizes = {axis.name: axis.n for axis in engine.problem.grid.axes}
         write_checkpoint(path, sizes, notes, ((n, pieces(engine, a)) for n, a in arrays), durable=durable)

@@ -10,7 +10,7 @@ import numpy as np
 
 from wavesolve.errors import InputError, warn
 from wavesolve.io.checkpoint import Checkpoint, DamagedCheckpoint, checkpoint_path
-from wavesolve.io.contents import Sampling
+from wavesolve.io.contents import Contents, Sampling
 from wavesolve.io.layout import Layout, Readable
 from wavesolve.io.opening import is_untouched_run
 from wavesolve.running.schedule import Schedule, neighbours, same_time
@@ -35,9 +35,7 @@ def check_is_run(path: Path, earlier: Readable) -> None:
         )
 
 
-def check_same_run(
-    path: Path, earlier: Readable, layout: Layout, sampling: Sampling | None, engine: Engine
-) -> None:
+def check_same_run(path: Path, earlier: Readable, contents: Contents, sampling: Sampling | None) -> None:
     from wavesolve.engine import differences
 
     try:
@@ -46,7 +44,7 @@ def check_same_run(
         raise InputError(
             f"resume: {path} has a damaged attribute `identity`; choose another output"
         ) from None
-    found = differences(identity, engine.identity()) or _other_output(earlier, layout, sampling)
+    found = differences(identity, contents.identity) or _other_output(earlier, contents.layout, sampling)
     if found:
         raise _refusal(path, f"holds a different run: {'; '.join(found)}")
 
@@ -128,7 +126,7 @@ def check_same_samples(path: Path, earlier: Readable, sample_times: np.ndarray) 
             raise _refusal(path, "has samples of the probes at other times than these frames pass")
 
 
-def restore(path: Path, engine: Engine, times: np.ndarray, kept: int) -> dict[str, Any]:
+def restore(path: Path, engine: Engine, identity: Any, times: np.ndarray, kept: int) -> dict[str, Any]:
     """Put the engine at the latest checkpoint that lies on its way, and return that checkpoint's notes.
 
     With none, the engine stays at t = 0, and the frames that the file has are computed again.
@@ -146,7 +144,7 @@ def restore(path: Path, engine: Engine, times: np.ndarray, kept: int) -> dict[st
             continue
         try:
             notes = checkpoint.notes
-            if differences(notes["identity"], engine.identity()):
+            if differences(notes["identity"], identity):
                 warn(f"resume: the checkpoint {place} belongs to another run, so it is not used")
             elif _is_on_the_way(notes, times, kept, closing):
                 engine.restore(notes["engine"], lambda name, c=checkpoint: c.read(name, engine.problem.slab))  # type: ignore[misc]

@@ -147,7 +147,7 @@ class _Run:
         times, kept = schedule.array(), 0
         if path and earlier:
             resuming.check_is_run(path, earlier)
-            resuming.check_same_run(path, earlier, contents.layout, self.sampling, engine)
+            resuming.check_same_run(path, earlier, contents, self.sampling)
             times, kept = resuming.merge(path, resuming.held_times(earlier), schedule)
         samples = sample_times(self.probes, Schedule(times)).array() if self.probes else np.empty(0)
         if path:
@@ -160,7 +160,7 @@ class _Run:
             if kept == len(times):
                 place.finish(watch.poll, durable=True)
                 return _first_part(place.dataset(), times, len(samples))
-            notes = resuming.restore(path, engine, times, kept)
+            notes = resuming.restore(path, engine, contents.identity, times, kept)
             watch.add_earlier_work(notes["seconds"])
             layout = contents.layout.resized(
                 time=len(times), **{"probe_time": len(samples)} if self.probes else {}
@@ -174,16 +174,15 @@ class _Run:
             store = place.create(contents.layout)
             write_constants(store, contents, engine, samples)
 
-        recorder = Recorder(engine, contents, store, on_disk=path is not None)
-        recorder.frames, recorder.samples, recorder.step = notes["frames"], notes["samples"], notes["step"]
+        recorder = Recorder(engine, contents, store, notes, on_disk=path is not None)
         loop = Loop(engine, recorder, place, watch, times, samples, off_beat=schedule.closes_off_beat)
         try:
             loop.record_start()
-            recorder.writer.wait()
+            recorder.settle()
             place.publish(durable=watch.worth_syncing)
             self._run(loop, recorder, progress)
         finally:
-            recorder.writer.close()
+            recorder.close()
         place.finish(watch.poll, durable=watch.worth_syncing)
         return place.dataset()
 
@@ -191,7 +190,7 @@ class _Run:
         try:
             loop.run(progress)
         except (SolverError, KeyboardInterrupt) as error:
-            recorder.writer.wait()
+            recorder.settle()
             error.dataset = self.place.dataset()  # type: ignore[union-attr]
             where = f"in {self.place.path} and " if self.place.path else ""
             error.add_note(f"The frames so far ({recorder.frames}) are {where}in this exception's `dataset`.")

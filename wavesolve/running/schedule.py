@@ -130,7 +130,7 @@ def real_array(values: Any, argument: str, example: str) -> np.ndarray:
         array = np.ma.array("")
     if array.dtype.kind not in "iuf":
         raise InputError(f"{argument} is {values!r:.60}; give real numbers, such as {example}")
-    numbers = np.array(array.astype(float).filled(np.nan))
+    numbers = np.array(np.ma.filled(array.astype(float), np.nan))
     if not np.isfinite(numbers).all():
         index = np.argwhere(~np.isfinite(np.atleast_1d(numbers)))[0][0]
         raise InputError(f"{argument}[{index}] is NaN, infinite or masked; give finite numbers")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import _thread
 import contextlib
 import enum
+import os
 import signal
 import sys
 import threading
@@ -38,6 +39,7 @@ class Watch:
         self._signal: int | None = None
         self._deadline = self._due = float("inf")
         self._origin = time.monotonic()
+        self._process = os.getpid()
         self._nudging = threading.Lock()
         #: What to tell the user after a signal.
         self.farewell = ""
@@ -54,7 +56,10 @@ class Watch:
                     self._previous[number] = signal.signal(number, self._receive)
 
     def _receive(self, number: int, frame: Any) -> None:
-        if self._signal is None:
+        if os.getpid() != self._process:  # forked in mid-run, so the run is not ours
+            signal.signal(number, self._previous[number])
+            signal.raise_signal(number)
+        elif self._signal is None:
             self._signal, self._deadline = number, time.monotonic() + _GRACE
             if hasattr(signal, "pthread_kill"):  # threading's own locks may be held where this interrupts
                 _thread.start_new_thread(self._nudge, (number, threading.get_ident()))
