@@ -12,20 +12,23 @@ from wavesolve import identity
 from wavesolve.equations.classes import Equation
 from wavesolve.equations.problem import Problem
 from wavesolve.equations.sources import check_inside
-from wavesolve.errors import InputError, choice, real_number, warn, whole_number
+from wavesolve.errors import InputError, brief, choice, real_number, whole_number
 from wavesolve.identity import differences
 from wavesolve.space.grid import Grid
 from wavesolve.space.memory import check_memory
-from wavesolve.space.resolution import diagnose
 from wavesolve.space.team import team_for
 from wavesolve.steppers.control import Controller
 from wavesolve.steppers.exact import Exact
 from wavesolve.steppers.methods import METHODS, build_pace, resolve
+from wavesolve.watch import Watch
 
 __all__ = ["Engine", "differences"]
 
 # For each precision: its type, the default tolerance, and the tightest that can be met.
-_PRECISIONS = {"double": (np.float64, 1e-6, 1e-15), "single": (np.float32, 1e-4, 1e-6)}
+_PRECISIONS: dict[str, tuple[Any, float, float]] = {
+    "double": (np.float64, 1e-6, 1e-15),
+    "single": (np.float32, 1e-4, 1e-6),
+}
 _SAMPLES_PER_CALL = 64
 
 
@@ -55,10 +58,10 @@ class Engine:
     ) -> None:
         if not isinstance(equation, Equation):
             raise InputError(
-                f"equation is {equation!r:.60}; give one such as KleinGordon(mass=1), then the grid"
+                f"equation is {brief(equation)}; give one such as KleinGordon(mass=1), then the grid"
             )
         if not isinstance(grid, Grid):
-            raise InputError(f"grid is {grid!r:.60}; give one such as Grid(x=(-20, 20, 256))")
+            raise InputError(f"grid is {brief(grid)}; give one such as Grid(x=(-20, 20, 256))")
         choice(method, ("auto", *METHODS), "method")
         dtype, default_tol, least_tol = _PRECISIONS[choice(precision, _PRECISIONS, "precision")]
         if dt is not None:
@@ -90,11 +93,15 @@ class Engine:
         )
         self.method = resolve(method, problem)
         u, v = problem.initial_data(u0, v0)
-        self._watching = self._check_data(u, v) and problem.is_nonlinear and not problem.sources.has_points
+        size, limits = max(team.largest(u), team.largest(v)), np.finfo(dtype)
+        if size and not float(limits.tiny) / float(limits.eps) < size < float(limits.max) * float(limits.eps):
+            raise InputError(
+                f"u0 or v0 reaches {size:g}, which {precision} precision cannot work with; change the units"
+            )
+        self._watch = Watch(problem, u, v)
         self._pace = build_pace(self.method, problem, dt, bool(dealias))
         self._flow, self._force = self._pace.flow, self._pace.stepper.force
         self._flow.load(u, v)
-        self._steps = self._looked_at = 0
         self._given_dt = dt
         self._settings: dict[str, Any] = {
             "u0": identity.sketch(u, problem),
@@ -105,7 +112,7 @@ class Engine:
         del u, v
         if not self._flow.is_finite():
             raise InputError(
-                f"u0, v0 or their energy is too large for {precision} precision; change the units"
+                f"the energy of u0 and v0 is too large for {precision} precision; change the units"
             )
         if problem.is_nonlinear and not math.isfinite(team.largest(self._force(self._flow.positions(), 0.0))):
             raise InputError(
@@ -126,7 +133,8 @@ class Engine:
     def check_target(self, t: float) -> None:
         if t < self.t and self.problem.is_open:
             raise InputError(
-                f"times: the run cannot go back from t = {self.t:g} to {t:g}, since what the absorbing layers have "
+                f"times: the run cannot go back from t = {self.t:g} to {t:g}, "
+                "since what the absorbing layers have "
                 "taken is gone; run forwards, or use another boundary"
             )
 
@@ -154,14 +162,7 @@ class Engine:
 
     def _advance(self, t: float) -> None:
         self._pace.advance(t)
-        if self._watching:
-            self._steps += 1
-            # Often at first, and so at the end of a short run; then about every twentieth call.
-            if self._steps - self._looked_at >= min(self._steps // 20, 20):
-                self._looked_at = self._steps
-                self._watching = self._suits(
-                    self._flow.positions(), f"at t = {self.t:g} the solution", ends=False
-                )
+        self._watch.look(self._flow, self.t, self.t == t)
 
     def _drift_through(self, t: float, times: np.ndarray) -> list[np.ndarray]:
         pace, clock = self._pace, self._pace.clock
@@ -201,31 +202,14 @@ class Engine:
         arrays = (
             (f"{name}_{c}", part) for name, array in self._flow.export() for c, part in enumerate(array)
         )
-        return self._pace.export() | {"watching": self._watching}, arrays
+        return self._pace.export() | {"watching": self._watch.is_on}, arrays
 
     def restore(self, meta: dict[str, Any], read: Callable[[str], np.ndarray]) -> None:
         self._flow.restore(
             lambda name: np.stack([read(f"{name}_{c}") for c in range(self.problem.components)])
         )
         self._pace.restore(meta)
-        self._watching = meta["watching"]
-
-    def _check_data(self, u: np.ndarray, v: np.ndarray) -> bool:
-        profiles = ((name, np.stack([part.real, part.imag])) for name, part in self.problem.sources.smooth)
-        return all(self._suits(values, name) for name, values in (("u0", u), ("v0", v), *profiles))
-
-    def _suits(self, components: np.ndarray, name: str, *, ends: bool = True) -> bool:
-        """Whether the grid suits the data. If not, warn."""
-        problem = self.problem
-        sizes = [problem.team.largest(part) for part in components]
-        for part, size in zip(components, sizes, strict=True):
-            # A part that is only round-off, beside the others, is rough by nature.
-            if size > 1e4 * np.finfo(problem.dtype).eps * max(sizes) and (
-                fault := diagnose(np.broadcast_to(part, problem.shape), problem.grid, problem.team, ends=ends)
-            ):
-                warn(f"{name} {fault}")
-                return False
-        return True
+        self._watch.is_on = meta["watching"]
 
 
 def _arrays_needed(equation: Any, grid: Grid, dealias: bool) -> float:

@@ -38,6 +38,14 @@ def warn(message: str) -> None:
     warnings.warn(message, WavesolveWarning, stacklevel=level)
 
 
+def brief(value: object) -> str:
+    """A value for a message, on one short line."""
+    if shape := getattr(value, "shape", None):
+        return f"an array of shape {shape}"
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def suggest(word: object, options: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest option, then all of them."""
     options = list(options)
@@ -60,9 +68,9 @@ def real_number(value: Any, argument: str, *, positive: bool = False) -> float:
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{argument} is {value!r}; give a finite real number")
+        raise InputError(f"{argument} is {brief(value)}; give a finite real number")
     if positive and not float(value) > 0:
-        raise InputError(f"{argument} is {value!r}; give a number above zero")
+        raise InputError(f"{argument} is {brief(value)}; give a number above zero")
     return float(value)
 
 
@@ -70,5 +78,5 @@ def whole_number(value: Any, argument: str, *, least: int = 1) -> int:
     """`value` as an int of at least `least`."""
     number = real_number(value, argument)
     if number != int(number) or number < least:
-        raise InputError(f"{argument} is {value!r}; give a whole number, {least} or more")
+        raise InputError(f"{argument} is {brief(value)}; give a whole number, {least} or more")
     return int(number)

@@ -76,7 +76,8 @@ class Simulation:
     def _whole(self) -> Engine:
         if self._broken:
             raise SolverError(
-                f"this Simulation was stopped in the middle of a step near t = {self.t:g}; start a new one, or use "
+                f"this Simulation was stopped in the middle of a step near t = {self.t:g}; "
+                "start a new one, or use "
                 "solve(..., resume=True) for runs that may be interrupted"
             )
         return self._engine

@@ -16,7 +16,7 @@ import numpy as np
 
 from wavesolve.equations import symbols
 from wavesolve.equations.sources import Source
-from wavesolve.errors import InputError, choice, real_number
+from wavesolve.errors import InputError, brief, choice, real_number
 from wavesolve.formulas import parse
 from wavesolve.space.grid import AXIS_NAMES
 
@@ -29,8 +29,13 @@ LOWER_BOUNDS = {
 }
 
 
+class _Named:
+    #: The names of the fields: an argument of some classes, and fixed in the others.
+    fields: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Equation:
+class Equation(_Named):
     """What all equations share.
 
     damping: γ, a number or any kind of field.
@@ -52,7 +57,7 @@ class Equation:
     def __post_init__(self) -> None:
         for name in self._media:
             self._set(name, _checked_medium(getattr(self, name), name))
-        variables = (*self.fields, *SPACE_TIME)  # type: ignore[attr-defined]
+        variables = (*self.fields, *SPACE_TIME)
         if self.potential is not None:
             self._set("potential", _formula(self.potential, variables, "potential"))
         self._normalise("source", _checked_source)
@@ -85,7 +90,7 @@ class Equation:
 
     def _normalise(self, name: str, check: Any) -> None:
         if (value := getattr(self, name)) is not None:
-            terms = by_field(value, self.fields, name)  # type: ignore[attr-defined]
+            terms = by_field(value, self.fields, name)
             checked = {field: check(term, label) for field, (term, label) in terms.items()}
             self._set(name, checked if isinstance(value, Mapping) else next(iter(checked.values())))
 
@@ -103,7 +108,7 @@ class KleinGordon(Equation):
     speed: Any = 1.0
     density: Any = 1.0
 
-    fields: ClassVar[tuple[str, ...]] = ("u",)
+    fields = ("u",)
     _media = ("mass", "speed", "density", "damping")
 
 
@@ -115,7 +120,7 @@ class Wave(Equation):
     density: Any = 1.0
 
     mass: ClassVar[float] = 0.0
-    fields: ClassVar[tuple[str, ...]] = ("u",)
+    fields = ("u",)
     _media = ("speed", "density", "damping")
 
 
@@ -128,7 +133,7 @@ class Coupled(Equation):
     dicts by field name.
     """
 
-    fields: Sequence[str] = ("a", "b")
+    fields: tuple[str, ...] = ("a", "b")
     mass2: Any = None
     speed: Any = 1.0
 
@@ -143,7 +148,7 @@ class Coupled(Equation):
             speed = [by_field(speed, self.fields, "speed").get(name, (None,))[0] for name in self.fields]
         if isinstance(speed, str) or callable(speed) or np.shape(speed) not in ((), (count,)):
             raise InputError(
-                f"speed is {speed!r:.60}; give a number, or one for each of the {count} fields. "
+                f"speed is {brief(speed)}; give a number, or one for each of the {count} fields. "
                 "Only KleinGordon and Wave take a speed that varies in space"
             )
         speeds = tuple(real_number(c, "speed", positive=True) for c in np.ravel(speed).tolist())
@@ -161,7 +166,7 @@ class Dispersive(Equation):
     """
 
     omega2: Any
-    fields: Sequence[str] = ("u",)
+    fields: tuple[str, ...] = ("u",)
 
     def __post_init__(self) -> None:
         self._set("fields", _checked_names(self.fields))
@@ -202,7 +207,8 @@ def _checked_source(value: Any, argument: str) -> Any:
         return value
     if not isinstance(value, str | numbers.Number):
         raise InputError(
-            f"{argument} is {value!r:.60}; give a formula in space and t, Source(profile, time), or a list of them"
+            f"{argument} is {brief(value)}; give a formula in space and t, Source(profile, time), "
+            "or a list of them"
         )
     return _formula(value, SPACE_TIME, argument)
 
@@ -241,5 +247,5 @@ def _checked_matrix(value: Any, count: int) -> tuple[tuple[complex, ...], ...]:
     except (TypeError, ValueError):
         matrix = np.array(np.nan)
     if matrix.shape != (count, count) or not np.isfinite(matrix).all():
-        raise InputError(f"mass2 is {value!r:.60}; for {count} fields give a finite {count}×{count} matrix")
+        raise InputError(f"mass2 is {brief(value)}; for {count} fields give a finite {count}×{count} matrix")
     return tuple(map(tuple, (matrix if matrix.imag.any() else matrix.real).tolist()))

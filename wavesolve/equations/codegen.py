@@ -47,7 +47,8 @@ class _Printer(PythonCodePrinter):
             return repr(value) if math.isfinite(value) else "np.nan"
         if isinstance(expr, sp.Derivative | sp.Subs):
             raise InputError(
-                f"potential has a part that cannot be differentiated, {expr.args[0]}; give its force as force="
+                f"potential has a part that cannot be differentiated, {expr.args[0]}; "
+                "give its force as force="
             )
         return "np.nan" if expr is sp.zoo else super()._print(expr, **options)
 
@@ -85,14 +86,14 @@ def kernel_source(
     lines += [f"    {name} = {printer.doprint(value)}" for name, value in shared]
     lines += ["    return " + " ".join(f"{printer.doprint(result)}," for result in reduced)]
 
-    index = ", ".join("ijk"[: len(axes)])
+    place = ", ".join("ijk"[: len(axes)])
     lines += ["", "", "@kernel", f"def force(block, start, t, {', '.join(f'{axis}s' for axis in axes)}):"]
     for depth, (axis, counter) in enumerate(zip(axes, "ijk", strict=False), start=1):
         lines.append("    " * depth + f"for {counter} in range(block.shape[{depth}]):")
         lines.append(
             "    " * depth + f"    {axis} = {axis}s[np.uint64({'start + ' * (depth == 1)}{counter})]"
         )
-    body = [f"{part} = np.float64(block[{c}, {index}])" for c, part in enumerate(parts)]
+    body = [f"{part} = np.float64(block[{c}, {place}])" for c, part in enumerate(parts)]
     body.append(f"g = point({inputs})")
     if potential is not None and degree == math.inf:
         # The gradient of cos|u| or u² log u² is 0/0 at u = 0, and has its limit right beside it.
@@ -101,7 +102,7 @@ def kernel_source(
             "if " + " or ".join(f"g[{c}] != g[{c}]" for c in range(len(parts))) + ":",
             f"    g = point({nudged})",
         ]
-    body += [f"block[{c}, {index}] = g[{c}]" for c in range(len(parts))]
+    body += [f"block[{c}, {place}] = g[{c}]" for c in range(len(parts))]
     lines += ["    " * (len(axes) + 1) + line for line in body]
     header = [
         "import math",

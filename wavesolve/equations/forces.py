@@ -36,7 +36,8 @@ class Force:
             else:
                 self._callables[index] = term
         self._extras = {index: self._wanted(function) for index, function in self._callables.items()}
-        formulas = [formula for group in (*terms.values(), [self.potential]) for formula in group if formula]
+        formulas = [formula for group in terms.values() for formula in group]
+        formulas += [self.potential] if self.potential else []
         #: The formulas that depend on t.
         self.timed = [formula for formula in formulas if "t" in formula.names]
         self.depends_on_time = bool(self.timed) or any("t" in names for names in self._extras.values())
@@ -135,7 +136,8 @@ class Force:
             result = formula(t=0.7, **values)
             if formula is self.potential and (np.abs(result.imag) > 1e-9 * np.abs(result)).any():
                 raise InputError(
-                    f"potential {formula.text!r} is not real for complex values; write it with abs, re and im, "
+                    f"potential {formula.text!r} is not real for complex values; write it with abs, "
+                    "re and im, "
                     f"as in abs({problem.fields[0]})^4/4"
                 )
 
@@ -163,7 +165,8 @@ class Force:
         )
         if result.dtype.kind not in "biufc" or not fits:
             raise InputError(
-                f"force returned {result.dtype} values of shape {result.shape}; it must return numbers shaped "
+                f"force returned {result.dtype} values of shape {result.shape}; "
+                "it must return numbers shaped "
                 f"like its argument, {u.shape[1:]}"
             )
         if result.dtype.kind == "c" and not self.problem.is_complex:

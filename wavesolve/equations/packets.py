@@ -85,7 +85,8 @@ def _geometry(packet: WavePacket, problem: Problem, argument: str) -> list[np.nd
         value = getattr(packet, name)
         if np.shape(value) != (len(axes),) and (np.ndim(value) or (name == "k" and len(axes) > 1 and value)):
             raise InputError(
-                f"{argument} has {name}={value} but the grid has {len(axes)} dimension(s); give a number for each"
+                f"{argument} has {name}={value} but the grid has {len(axes)} dimension(s); "
+                "give a number for each"
             )
         vectors.append(np.broadcast_to(value, len(axes)))
     check_inside(vectors[1], problem.grid, f"the center of {argument}")

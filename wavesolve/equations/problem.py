@@ -105,7 +105,7 @@ class Problem:
         weighted = density if isinstance(self.weight, float) else density * self.weight
         return self.team.sum(float(np.broadcast_to(weighted, self.shape).sum(dtype=float))) * self.cell
 
-    def frozen_at(self, position: Sequence[float] | None = None) -> Any:
+    def frozen_at(self, position: np.ndarray | None = None) -> Any:
         """The linear equation in a uniform medium: the one at `position`, by default the first point."""
         values = {}
         index = [0] * len(self.shape)

@@ -91,7 +91,8 @@ def _require_uniform(equation: Any, *names: str) -> None:
     for name in names:
         if not isinstance(getattr(equation, name), float):
             raise InputError(
-                f"{name} varies in space, so there is no single ω(k); ask an equation with a number for {name}"
+                f"{name} varies in space, so there is no single ω(k); "
+                f"ask an equation with a number for {name}"
             )
 
 
@@ -178,7 +179,8 @@ def keeps_fields_real(equation: Any, grid: Grid, slab: slice) -> bool:
         mirrored = [-part if i == index else part for i, part in enumerate(k)]
         if axis.walls and differ(matrix, omega2_matrix(equation, mirrored)):
             raise InputError(
-                f"omega2 is not even in k{axis.name}, so it turns the sines that fit the walls of {axis.name} "
+                f"omega2 is not even in k{axis.name}, "
+                f"so it turns the sines that fit the walls of {axis.name} "
                 f"into cosines that do not; give {axis.name} a periodic or Absorbing boundary"
             )
     return not differ(matrix, omega2_matrix(equation, [-part for part in k]).conj())

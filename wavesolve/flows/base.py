@@ -114,7 +114,7 @@ class Flow(ABC):
 def stages(
     t: float, h: float, kicks: Sequence[float], drifts: Sequence[float], steps: int
 ) -> Iterator[tuple[float, float, float]]:
-    """(time, kick, the drift after it) for each stage. A step's last kick is merged with the next one's first."""
+    """(time, kick, the drift after it) for each stage. Where two steps meet, their kicks are merged."""
     offsets = [sum(drifts[:index]) for index in range(len(drifts))]
     plan: list[Any] = [
         (o * h, kick * h, drift * h) for o, kick, drift in zip(offsets, kicks, drifts, strict=False)

@@ -56,7 +56,17 @@ def _step(u: Any, v: Any, table: Any, m: Any, sheared: bool) -> tuple[Any, Any]:
 
 
 def _drift(sheared: bool) -> Any:
-    def drift(block, start, state, row_of, tables, steps, omega2, weights, sums):  # type: ignore[no-untyped-def]
+    def drift(
+        block: Any,
+        start: int,
+        state: Any,
+        row_of: Any,
+        tables: Any,
+        steps: int,
+        omega2: Any,
+        weights: Any,
+        sums: Any,
+    ) -> None:
         """Take `steps` steps, leave u in the block, and add up |v|² + ω²|u|² for each row."""
         columns, width = _index(block.shape[2]), _index(tables.shape[3])
         for c in range(block.shape[0]):
@@ -81,7 +91,7 @@ def _drift(sheared: bool) -> Any:
 
 
 def _stage(sheared: bool) -> Any:
-    def stage(block, start, state, row_of, tables, kick):  # type: ignore[no-untyped-def]
+    def stage(block: Any, start: int, state: Any, row_of: Any, tables: Any, kick: float) -> None:
         """Kick with the force in the block, take a step, and leave u in the block."""
         columns, width = _index(block.shape[2]), _index(tables.shape[3])
         weight = tables.dtype.type(kick)
@@ -138,18 +148,3 @@ def mix(block: Any, start: int, row_of: Any, matrices: Any) -> None:
             for i in range(n):
                 for k in range(n):
                     _add_row(block[group + i, r], matrix[i, k], old[k])
-
-
-@kernel
-def interpolate(omega2: Any, density: float, series: Any, out: Any) -> None:
-    """Evaluate two functions of ω, given as Chebyshev `series` (panels, terms, 2) on equal panels from 0."""
-    for i in range(omega2.size):
-        place = np.sqrt(omega2[i]) * density
-        panel = min(int(place), series.shape[0] - 1)
-        y = 4 * (place - panel) - 2
-        a1 = a2 = b1 = b2 = 0.0
-        for term in range(series.shape[1] - 1, 0, -1):
-            a1, a2 = series[panel, term, 0] - a2 + y * a1, a1
-            b1, b2 = series[panel, term, 1] - b2 + y * b1, b1
-        out[0, i] = series[panel, 0, 0] - a2 + 0.5 * y * a1
-        out[1, i] = series[panel, 0, 1] - b2 + 0.5 * y * b1

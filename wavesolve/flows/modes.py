@@ -16,12 +16,6 @@ from wavesolve.flows.base import SymbolFunction
 from wavesolve.space import bases
 from wavesolve.space.transform import Transform
 
-# A source's response over a step h is interpolated in ω, on panels of this width in ωh. With this many
-# terms the first one left out is J₁₆(1.5) ≈ 4e-16.
-_PANEL, _TERMS = 3.0, 16
-_ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
-_FIT = np.cos(np.outer(np.arange(_TERMS), _ANGLES)) * np.r_[1, np.full(_TERMS - 1, 2)][:, None] / _TERMS
-
 
 class Modes:
     """Functions of Ω² as tables (see `kernels`), and their action on blocks.
@@ -129,15 +123,5 @@ class Modes:
 
     def response(self, signal: Any, t0: float, t1: float, damping: float) -> list[np.ndarray] | None:
         """Tables of u and v at `t1`, from rest at `t0`, under a force signal(t). None if they vanish."""
-        panels = max(1, math.ceil(self.omega_max * abs(t1 - t0) / _PANEL))
-        if not self.is_stable or 2 * panels * _TERMS > self.omega2.size or not self.omega_max:
-            parts = signal.response(self.omega2, t0, t1, damping, matrix=self.is_matrix)
-            return [self.table(part) for part in parts] if np.any(parts[0]) or np.any(parts[1]) else None
-        density = panels / self.omega_max
-        nodes = (np.arange(panels)[:, None] + (1 + np.cos(_ANGLES)) / 2) / density
-        values = np.stack(signal.response(nodes**2, t0, t1, damping), axis=-1)
-        if not values.any():
-            return None
-        tables = np.empty((2, *self.omega2.shape), self.transform.real_dtype)
-        kernels.interpolate(self.omega2.ravel(), density, _FIT @ values, tables.reshape(2, -1))
-        return list(tables)
+        parts = signal.response(self.omega2, t0, t1, damping, matrix=self.is_matrix)
+        return [self.table(part) for part in parts] if np.any(parts[0]) or np.any(parts[1]) else None

@@ -81,5 +81,10 @@ def cardinal(axis: Axis, positions: np.ndarray, *, smooth: bool = False) -> np.n
 
 
 def _roll_off(fraction: np.ndarray) -> np.ndarray:
-    """A step from 1 to 0, as a function of k over the Nyquist wavenumber."""
-    return np.array([0.5 * math.erfc((value - 0.8) / 0.09) for value in fraction])
+    """A step from 1 to 0, as a function of k over the Nyquist wavenumber.
+
+    A steeper step has longer tails, and an earlier one dulls short waves. These figures balance the two
+    for a Ricker wavelet with 8 points per wavelength at its peak, heard along a grid line.
+    """
+    step = np.array([0.5 * math.erfc((value - 0.79) / 0.095) for value in fraction])
+    return step * np.tanh((1 - fraction) / 0.03) ** 2

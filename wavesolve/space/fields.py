@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesolve.errors import InputError
+from wavesolve.errors import InputError, brief
 from wavesolve.formulas import Formula, parse
 from wavesolve.space.grid import Axis, Grid, local_points
 
@@ -72,7 +72,7 @@ def _numbers(value: Any, argument: str) -> np.ndarray:
     except (TypeError, ValueError):
         array = np.array(None)
     if array.dtype.kind not in "biufc":
-        raise InputError(f"{argument} is {value!r:.60}; give {_KINDS}")
+        raise InputError(f"{argument} is {brief(value)}; give {_KINDS}")
     return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
 
 
@@ -158,7 +158,8 @@ def _aligned(array: Any, dim: Any, axis: Axis, argument: str) -> Any:
         if np.all(np.abs(given[order] - axis.points) <= slack):
             return array.isel({dim: order})
     raise InputError(
-        f"{argument} has {dim} coordinates from {given[0]:g} to {given[-1]:g} that are not the grid's points, "
+        f"{argument} has {dim} coordinates from {given[0]:g} to {given[-1]:g} that are not the grid's "
+        "points, "
         f"which run evenly from {axis.points[0]:g} to {axis.points[-1]:g}; a periodic axis leaves out hi and "
         "walls lie half a cell outside the points. Adjust the grid, or use .interp"
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesolve.errors import InputError, choice, real_number, whole_number
+from wavesolve.errors import InputError, brief, choice, real_number, whole_number
 
 AXIS_NAMES = ("x", "y", "z")
 _WALLS = ("dirichlet", "neumann")
@@ -113,7 +113,7 @@ def local_points(grid: Grid, slab: slice) -> dict[str, np.ndarray]:
 
 def _axis(name: str, span: Any, boundary: Any) -> Axis:
     if isinstance(span, str) or not hasattr(span, "__len__") or len(span) != 3:
-        raise InputError(f"{name} is {span!r:.60}; give (lo, hi, n), such as {name}=(-20, 20, 256)")
+        raise InputError(f"{name} is {brief(span)}; give (lo, hi, n), such as {name}=(-20, 20, 256)")
     lo, hi, n = span
     lo, hi = real_number(lo, f"{name}: lo"), real_number(hi, f"{name}: hi")
     n = whole_number(n, f"{name}: n, the number of points,")

@@ -15,10 +15,11 @@ _SEAM = 2e-5
 _SEAM_WITH_REPEATED_END = 1e-10
 
 
-def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True) -> str | None:
+def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, waves: int = 2) -> str | None:
     """What is wrong with one real field, and the cure, as the end of a sentence. None if nothing is.
 
-    With `ends`, a break at the ends of an axis is looked for too.
+    With `ends`, a break at the ends of an axis is looked for too. Plane waves are exact however short they
+    are, so that many `waves` in the top of the band are let pass.
     """
     size = team.largest(values)
     if not 0 < size < np.inf:
@@ -29,14 +30,15 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True) -
     seams, coarse = [], []
     for index, axis in enumerate(grid.axes):
         if axis.n >= 8:
-            tail, seam = _examine(_lines(values, index, peak, team) / size, axis)
+            tail, seam = _examine(_lines(values, index, peak, team) / size, axis, waves)
             if ends and team.max(float(seam)):
                 seams.append(axis)
             elif team.max(tail) > _UNRESOLVED:
                 coarse.append(axis.name)
     if periodic := " and ".join(axis.name for axis in seams if not axis.walls):
         return (
-            f"is not periodic along {periodic}, so its ends will radiate; lengthen the axis or give it walls, "
+            f"is not periodic along {periodic}, so its ends will radiate; "
+            "lengthen the axis or give it walls, "
             'such as boundary="neumann", and sample arrays at grid.coords, which leaves out the end point'
         )
     if seams:
@@ -66,29 +68,31 @@ def _lines(values: np.ndarray, index: int, peak: tuple, team: Team) -> np.ndarra
     return np.concatenate(team.collect(chosen), axis=1) if index == 0 else chosen
 
 
-def _examine(lines: np.ndarray, axis: Axis) -> tuple[float, bool]:
+def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:
     """The size of the spectrum's tail, and whether a break at the ends of the axis causes it."""
     period = lines
     if axis.walls:
         low, high = (bases.MIRROR[wall] for wall in axis.walls)
         period = np.hstack([lines, high * lines[:, ::-1], low * high * lines, low * lines[:, ::-1]])
     spectrum = np.fft.rfft(period, norm="forward")
-    width = max(spectrum.shape[1] // 5, 6 if axis.walls else 3)
-    # A plane wave or two are exact however short they are: only a broad tail is a fault.
-    tails = 2 * np.sort(np.abs(spectrum[:, -width:]))[:, :-2].sum(axis=1)
+    # Samples that include the end point start and end alike, and may be off by only a slight kink.
+    mismatch, slope = (np.abs(lines[:, 0] - lines[:, other]).max() for other in (-1, 2))
+    repeated = not axis.walls and mismatch < 1e-7 * slope + 1e-15 and np.abs(lines[:, :3]).max() > 1e-2
+    waves = 0 if repeated else waves
+    width = max(spectrum.shape[1] // 5, max(2, waves + 1) * (2 if axis.walls else 1))
+    tails = 2 * np.sort(np.abs(spectrum[:, -width:]))[:, : width - waves].sum(axis=1)
     worst = tails.argmax()
-    line, tail = lines[worst], float(tails[worst])
-    repeated = not axis.walls and abs(line[0] - line[-1]) < 1e-7 * abs(line[0] - line[2]) + 1e-15
-    if tail < (_SEAM_WITH_REPEATED_END if repeated and np.abs(line[:3]).max() > 1e-2 else _SEAM):
+    tail = float(tails[worst])
+    if tail < (_SEAM_WITH_REPEATED_END if repeated else _SEAM):
         return tail, False
 
-    band = np.zeros_like(spectrum[worst])
-    band[-width:] = spectrum[worst, -width:] * np.sin(np.linspace(0, np.pi / 2, width + 1)[1:]) ** 2
-    rough = np.abs(np.fft.irfft(band, period.shape[1]))[: axis.n]
-    edge = min(3, axis.n // 8)
+    # The envelope of the tail shows where it comes from.
+    band = spectrum[worst, -width:] * np.hanning(width + 2)[1:-1]
+    rough = np.abs(np.fft.ifft(band, period.shape[1]))[: axis.n]
+    edge = min(2, axis.n // 8)
     at_ends = not edge <= rough.argmax() < axis.n - edge
     # A smooth pulse that straddles the ends has a tail too, but one that falls steeply.
     amplitude = np.abs(spectrum[worst])
     broken = tail > _UNRESOLVED or amplitude[-width:].sum() > 0.1 * amplitude[-2 * width : -width].sum()
-    local = rough.max() > 2 * np.median(rough) * (1 + (axis.n > 32))
+    local = rough.max() > (4 if axis.n >= 64 else 1.2) * np.median(rough) or (repeated and axis.n < 64)
     return tail, bool(at_ends and broken and local and not isinstance(axis.boundary, Absorbing))

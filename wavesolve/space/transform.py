@@ -12,6 +12,7 @@ wavenumbers of y and z. Under MPI the ranks share out x on the one side and the 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -166,7 +167,7 @@ class Transform:
         cuts = {shape[0] * thread // self.threads // grain * grain for thread in range(self.threads)}
         edges = sorted(cuts | {shape[0]})
         shares = []
-        for first, stop in zip(edges, edges[1:], strict=False):
+        for first, stop in itertools.pairwise(edges):
             scratch = aligned((min(size, stop - first) * line,), dtype)
             counts = {start: min(size, stop - start) for start in range(first, stop, size)}
             shares.append(

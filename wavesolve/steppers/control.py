@@ -2,7 +2,7 @@
 
 Each pair of steps is compared with one step of twice the length. The error allowed for each unit of time is
 tol / (t + T), with T the solution's own period, so the total grows only as the logarithm of the run's
-length. The end of the run is never consulted: a run that is extended later takes the steps of an unbroken one.
+length. The end of the run is never consulted: an extended run takes the steps of an unbroken one.
 """
 
 from __future__ import annotations
@@ -33,6 +33,7 @@ class _Memory:
     target: float = 0.0  # the longest step to take
     rate: float = 0.0  # the solution's frequency
     stiffness: float = 0.0  # the mean of |∂g/∂u|
+    least: float = 0.0  # a size that the force will soon give the solution, however small it is now
     travelled: float = 0.0  # time, whatever its direction
     growth: float = 0.0  # resonant e-folds risked so far
     pairs: int = 0
@@ -63,7 +64,7 @@ class Controller(Pace):
     def _pair(self, goal: float) -> None:
         clock, memory, order = self.clock, self.memory, self.stepper.order
         if memory.pairs % _PAIRS_PER_SURVEY == 0 or memory.pairs in (2, 8):
-            self._survey(abs(goal - clock.t))
+            self._survey(goal - clock.t)
         start, retried = self.flow.snapshot(), False
         while True:
             longest = min(memory.target, self._ceiling())
@@ -83,13 +84,19 @@ class Controller(Pace):
                 retried and self.stepper.force.depends_on_time and error < self._tol / 200
             ):
                 break
-            if h < 1e-11 * max(memory.travelled, period) or h < 1e-300:
+            if h < 1e-14 * max(memory.travelled, period):
+                if error < self._tol:
+                    break
                 raise SolverError(
-                    f"the solution blew up near t = {clock.t:.6g}, where no step is short enough to meet tol: the "
-                    "equation's own solution probably diverges, as under a potential that is not bounded below, "
+                    f"the solution blew up near t = {clock.t:.6g}, "
+                    "where no step is short enough to meet tol: the "
+                    "equation's own solution probably diverges, "
+                    "as under a potential that is not bounded below, "
                     "or the force has no value there"
                 )
             self.flow.rewind(start)
+            if not retried and self.stepper.force.depends_on_time:
+                self._survey(goal - clock.t)
             memory.target = h * max(0.2, (_AIM * allowed / error) ** (1 / order))
             if memory.pairs and not retried:
                 memory.patience = min(4 * memory.patience, 4096)
@@ -114,7 +121,7 @@ class Controller(Pace):
             return math.inf
         # Numbers close to underflow, ahead of a pulse, have no relative accuracy to keep.
         tiny = float(np.finfo(u.dtype).tiny) / self._eps**2
-        return gap / (size + tiny) / min(2**self.stepper.order - 1, _MOST_GAIN)
+        return gap / (size + self.memory.least + tiny) / min(2**self.stepper.order - 1, _MOST_GAIN)
 
     def _review(self, h: float, ratio: float) -> None:
         """Count an accepted pair, and lengthen the step if it has long been needlessly short."""
@@ -152,19 +159,29 @@ class Controller(Pace):
         return bool(self.flow.problem.team.max(float(hidden)))
 
     def _survey(self, span: float) -> None:
-        """Measure the solution's time scales."""
+        """Measure the solution's scales, with `span` still to go."""
         flow, force, memory, largest = self.flow, self.stepper.force, self.memory, self._largest
         problem, t = flow.problem, self.clock.t
         u, v = flow.positions(), flow.velocities()
-        lowest = flow.omega_max / max(problem.grid.shape) or 1 / span
+        lowest = flow.omega_max / max(problem.grid.shape) or 1 / abs(span)
+        parts = (u, v) if force.is_zero or largest(u) or largest(v) else (force(u, t),)
         squares = [lowest**2]
-        squares += [largest(flow.apply(_identity, part)) / size for part in (u, v) if (size := largest(part))]
+        squares += [largest(flow.apply(_identity, part)) / size for part in parts if (size := largest(part))]
         if not force.is_zero and (nudge := math.sqrt(self._eps) * largest(u)):
             slope = np.abs(force(u + nudge, t) - force(u, t)) / nudge
             squares.append(largest(slope))
             mean = problem.team.sum(float(slope.sum())) / math.prod(problem.grid.shape)
             memory.stiffness = mean if math.isfinite(mean) else 0.0
         memory.rate = math.sqrt(max(filter(math.isfinite, squares)))
+        if not force.is_zero:
+            # From rest, the first steps have an error as large as their result however short they are.
+            ahead = np.linspace(0, 1, 16) if force.depends_on_time else np.zeros(1)
+            times = t + ahead * math.copysign(1 / memory.rate, span)
+            total = force(u, times[0])
+            for time in times[1:]:
+                total += force(u, time)
+            least = 0.03 * largest(total) / len(times) / memory.rate**2
+            memory.least = least if math.isfinite(least) else 0.0
         if not memory.target:
             order = self.stepper.order
             memory.target = (self._tol * 10.0 ** (order - 1)) ** (1 / order) / memory.rate

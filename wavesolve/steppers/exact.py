@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from wavesolve.steppers.base import Stepper
@@ -9,10 +12,13 @@ from wavesolve.steppers.base import Stepper
 # Gauss's rule with 16 nodes integrates a polynomial of degree 10 times a wave of 10 radians to round-off.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DEGREE, _RADIANS = 10, 8.0
+_GAPS = np.diff((1 + _NODES) / 2, prepend=0, append=1)
+_DRIFTS = ((_GAPS + _GAPS[::-1]) / 2).tolist()  # symmetric to the last bit, so that they share tables
+_KICKS = [0.0, *(_WEIGHTS / 2).tolist(), 0.0]
 
 
 class Exact(Stepper):
-    """A source f(x, t) adds the integral of the flow of its impulses, so it comes in as kicks at the nodes."""
+    """A source f(x, t) adds the integral of the flow of its impulses: it comes in as kicks at nodes."""
 
     order = 0
 
@@ -20,13 +26,11 @@ class Exact(Stepper):
         if self.force.is_zero:
             self.flow.drift(t, h, steps)
             return
-        drifts = np.diff((1 + _NODES) / 2, prepend=0, append=1)
-        drifts = tuple(((drifts + drifts[::-1]) / 2).tolist())  # equal to the last bit, so tables are shared
-        kicks, end = (0.0, *(_WEIGHTS / 2).tolist(), 0.0), t + steps * h
+        end = t + steps * h
         for first, last in self._panels(t, end):
             if first != t:
                 self.flow.drift(t, first - t)
-            self.flow.compose(first, last - first, kicks, drifts, self.force, 1)
+            self.flow.compose(first, last - first, _KICKS, _DRIFTS, self.force, 1)
             t = last
         if t != end:
             self.flow.drift(t, end - t)
@@ -46,12 +50,16 @@ class Exact(Stepper):
         from wavesolve.oscillators.panels import formula_panels
 
         problem = self.flow.problem
-        options = {"degree": _DEGREE, "longest": self._longest_panel(), "largest": problem.team.max}
+        options: dict[str, Any] = {
+            "degree": _DEGREE,
+            "longest": self._longest_panel(),
+            "largest": problem.team.max,
+        }
         panels = [
             sorted(panel)
             for formula in self.force.timed
             for panel in formula_panels(formula, t0, t1, problem.tol / 10, **options, **problem.points)
         ]
         edges = sorted({edge for panel in panels for edge in panel}, reverse=t1 < t0)
-        pairs = zip(edges, edges[1:], strict=False)
+        pairs = pairwise(edges)
         return [(a, b) for a, b in pairs if any(lo <= min(a, b) and max(a, b) <= hi for lo, hi in panels)]

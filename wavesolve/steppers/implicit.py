@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from wavesolve.errors import SolverError
 from wavesolve.steppers.base import Stepper
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from wavesolve.flows.base import Flow
 
 _MOST_ITERATIONS = 200
+# This rule includes the ends, so no kink of the potential escapes it.
+_LOBATTO = (np.sqrt([1, 3 / 7, 0, 3 / 7, 1]) * [-1, -1, 1, 1, 1], np.array([9, 49, 64, 49, 9]) / 90)
 MeanForce = Callable[[np.ndarray], np.ndarray]
 
 
@@ -58,7 +61,8 @@ class _Implicit(Stepper):
             if not changes[-1] <= 1e6 * changes[2]:
                 break
         raise SolverError(
-            f"the implicit step from t = {t:g} did not converge: dt = {abs(h):g} is too long for the nonlinear "
+            f"the implicit step from t = {t:g} did not converge: "
+            f"dt = {abs(h):g} is too long for the nonlinear "
             "term, or the solution blows up; use a shorter dt, or leave it out"
         )
 
@@ -74,16 +78,15 @@ class DiscreteGradient(_Implicit):
     """The exact step under a force g with g·(u⁺ − u) = V(u) − V(u⁺), which conserves energy.
 
     g is the mean of −∇V along the way. Gauss's rule gives that without the cancellation of a difference
-    quotient, exactly for a polynomial. Otherwise, wherever two rules disagree, the step in u is long enough
-    for the quotient to be safe, and it mends the remainder.
+    quotient, exactly for a polynomial. Otherwise the quotient mends the remainder, by no more than the
+    disagreement of two rules can account for, so that its round-off stays out.
     """
 
     def __init__(self, flow: Flow, force: Force) -> None:
         super().__init__(flow, force)
         self._gradient, self._others = force.part(others=False), force.part(potential=False)
         degree = self._gradient.degree
-        counts = (4, 3) if degree is None else (degree // 2 + 1,)
-        self._rules = [np.polynomial.legendre.leggauss(count) for count in counts]
+        self._rules = [leggauss(4), _LOBATTO] if degree is None else [leggauss(degree // 2 + 1)]
 
     def mean_force(self, start: np.ndarray, t: float) -> MeanForce:
         gradient, start = self._gradient, self.force.enter(start)
@@ -91,21 +94,23 @@ class DiscreteGradient(_Implicit):
         def mean(end: np.ndarray) -> np.ndarray:
             end = self.force.enter(end)
             middle, half = (start + end) / 2, (end - start) / 2
-            force, *rough = (
+            force: Any
+            force, *check = (
                 sum(
                     float(w) / 2 * gradient.pointwise(middle + float(x) * half, t)
                     for x, w in zip(*rule, strict=True)
                 )
                 for rule in self._rules
             )
-            if rough:
-                doubt = np.abs(force - rough[0]).max(axis=0)
-                doubtful = doubt > 5e3 * np.finfo(start.dtype).eps * self.flow.problem.team.largest(force)
-                if doubtful.any():
-                    missing = (
-                        gradient.density(start, t) - gradient.density(end, t) - 2 * (force * half).sum(axis=0)
-                    )
-                    force += half * np.where(doubtful, missing / (2 * (half * half).sum(axis=0)), 0)
+            doubt = np.abs(force - check[0]).max(axis=0) if check else 0.0
+            if np.any(doubt > 4 * np.finfo(start.dtype).eps * np.abs(force).max()):
+                length = np.sqrt((half * half).sum(axis=0))
+                missing = (gradient.density(start, t) - gradient.density(end, t)) / 2 - (force * half).sum(
+                    axis=0
+                )
+                force += np.where(
+                    length > 0, half / length * np.clip(missing / length, -20 * doubt, 20 * doubt), 0
+                )
             if not self._others.is_zero:
                 force += self._others.pointwise(middle, t)
             return self.force.leave(force)

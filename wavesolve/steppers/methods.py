@@ -39,7 +39,8 @@ def resolve(method: str, problem: Problem) -> str:
         return "chebyshev" if varies else "recurrence"
     if METHODS[method] is Exact and problem.is_nonlinear:
         raise InputError(
-            f'method {method!r} is for linear equations, but this one has a potential or a force; use "auto" or "split6"'
+            f"method {method!r} is for linear equations, but this one has a potential or a force; "
+            'use "auto" or "split6"'
         )
     if method == "recurrence" and varies:
         raise InputError(

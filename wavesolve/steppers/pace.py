@@ -38,7 +38,7 @@ class Clock:
             self.lag, self.t = self.lag - span, goal
             return
         needed = (abs(span) - slack) / (longest * multiple) * (1 - 1e-15)
-        if needed > _MOST_STEPS:
+        if needed > _MOST_STEPS and not self.h:
             raise InputError(
                 f"going to t = {goal:g} in steps of {longest:g} would never end; check dt and the units"
             )
@@ -61,16 +61,19 @@ class Pace:
     def __init__(self, stepper: Stepper, dt: float | None) -> None:
         self.stepper, self.flow, self.clock = stepper, stepper.flow, Clock()
         self.longest = min(dt or math.inf, stepper.longest_step())
-        # How many steps to take between two chances to checkpoint. It must not depend on the wall clock.
-        points = self.flow.problem.components * math.prod(self.flow.problem.grid.shape)
-        if stepper.force.is_zero and math.isinf(self.flow.longest_drift):
-            self.batch = max(1, 2**26 // max(points, 2**15 if self.flow.problem.sources.products else 1))
-        else:
-            self.batch = math.ceil(min(max(2**27 / points, 48), 512) / stepper.stages)
-            if stepper.order == 0:
-                self.batch = max(
-                    1, min(self.batch, int(stepper.longest_step() / min(self.longest, 1e300) % 1e9))
-                )
+        self.batch = self._batch()
+
+    def _batch(self) -> int:
+        """How many steps to take between two chances to checkpoint. The wall clock must have no say."""
+        stepper, problem = self.stepper, self.flow.problem
+        values = problem.components * math.prod(problem.grid.shape)
+        if stepper.force.is_zero and math.isinf(self.flow.longest_drift):  # the steps run inside one kernel
+            return max(1, 2**26 // max(values, 2**15 if problem.sources.products else 1))
+        steps = math.ceil(min(max(2**27 / values, 48), 512) / stepper.stages)
+        bound = min(stepper.longest_step(), self.flow.longest_drift)
+        if stepper.order or bound >= steps * self.longest:
+            return steps
+        return max(1, int(bound / self.longest))
 
     def next_steps(self, goal: float) -> int:
         """How many steps of `clock.h` come next on the way to `goal`."""

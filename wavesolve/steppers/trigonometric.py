@@ -65,7 +65,8 @@ class Gautschi(Stepper):
             if size > 10 * abs(h) * largest(change) and size > 1e-3 * largest(flow.velocities()):
                 self._warned = True
                 warn(
-                    f"with dt = {abs(h):g} some mode has ω dt near an odd multiple of π, where gautschi's u_t and "
+                    f"with dt = {abs(h):g} some mode has ω dt near an odd multiple of π, "
+                    "where gautschi's u_t and "
                     f'energy are wrong; use dt below {3 / flow.omega_max:.3g}, or method="gautschi-filtered"'
                 )
 

@@ -1,0 +1,120 @@
+"""With no dt, the closed forms are met to `tol`; and a run that cannot go on says why."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy.special import ellipj, ellipk
+from support import at, error, ring
+
+import wavesolve as ws
+
+SINE_GORDON = ws.Wave(potential="1 - cos(u)")
+CUBIC = ws.KleinGordon(potential="u^4/4")
+
+
+def kink(x, t):
+    s = 1.25 * (x - 0.6 * t + 6)
+    return 4 * np.arctan(np.exp(s)), -1.5 / np.cosh(s)
+
+
+def breather(x, t):
+    ratio = 0.8 / (0.6 * np.cosh(0.8 * x))
+    u = ratio * np.cos(0.6 * t)
+    return 4 * np.arctan(u), -2.4 * ratio * np.sin(0.6 * t) / (1 + u**2)
+
+
+def cnoidal(x, t):
+    rate = np.sqrt(5) * 1.25
+    sn, cn, dn, _ = ellipj(rate * (t - 0.6 * x), 0.4)
+    return 2 * cn, -2 * rate * sn * dn
+
+
+def pendulum(x, t):
+    sn, cn, _, _ = ellipj(t + 0 * x, 0.9)
+    return 2 * np.arcsin(np.sqrt(0.9) * sn), 2 * np.sqrt(0.9) * cn
+
+
+CASES = {
+    kink: (SINE_GORDON, ws.Grid((-30, 30, 512), boundary="neumann")),
+    breather: (SINE_GORDON, ws.Grid((-40, 40, 768))),
+    cnoidal: (CUBIC, ws.Grid((0, 4 * ellipk(0.4) / (np.sqrt(5) * 0.75), 48))),
+    pendulum: (SINE_GORDON, ring(2)),
+}
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("solution", CASES)
+def test_closed_forms(solution, tol):
+    equation, grid = CASES[solution]
+    (x,) = grid.coords
+    run = ws.solve(equation, grid, *solution(x, 0), t_end=20, save_every=4, tol=tol)
+    u, v = solution(x, run.time.values[:, None])
+    assert max(error(run.u, u), error(run.u_t, v)) < 10 * tol
+    assert 0 < run.attrs["dt"] <= 4
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["split2", "gautschi", "gautschi-filtered", "discrete-gradient", "leapfrog", "midpoint", "lawson-euler"],
+)
+def test_low_orders_meet_it_too(method):
+    equation, grid = CASES[cnoidal]
+    (x,) = grid.coords
+    assert error(at(3, equation, grid, *cnoidal(x, 0), method=method, tol=3e-3).u, cnoidal(x, 3)[0]) < 3e-2
+
+
+def test_known_energies():
+    equation, grid = CASES[kink]
+    assert ws.Simulation(equation, grid, *kink(grid.coords[0], 0)).energy == pytest.approx(10, rel=1e-12)
+    cube = ws.Grid(*[(-2 * np.pi, 2 * np.pi, 32)] * 3)
+    run = at(1, ws.KleinGordon(potential="-u^4/4"), cube, "0.1*exp(-x^2 - y^2 - z^2)")
+    assert run.energy / (4 * np.pi) ** 3 == pytest.approx(1.98329923e-5, rel=1e-8)
+
+
+def test_the_units_do_not_matter():
+    """The cnoidal wave, with time in femtoseconds, space in micrometres and u in nanovolts."""
+    length = CASES[cnoidal][1].axes[0].length
+    grid = ws.Grid((0, length * 1e-6, 48))
+    x = grid.coords[0] * 1e6
+    u, v = cnoidal(x, 0)
+    run = at(2e-14, ws.KleinGordon(1e15, 1e9, potential="1e48 * u^4/4"), grid, u * 1e-9, v * 1e6)
+    assert error(run.u, 1e-9 * cnoidal(x, 20)[0]) < 1e-5
+
+
+def test_the_step_is_cut_when_the_solution_needs_it():
+    """u = tanh(t − 12) rests for a long time, then falls through the well."""
+    equation = ws.Wave(force="2*tanh(t - 12)^3 - 2*tanh(t - 12) + 9*(tanh(t - 12)^3 - u^3)")
+    run = ws.solve(equation, ring(2), np.tanh(-12), np.cosh(12) ** -2, t_end=15, save_every=3, tol=1e-8)
+    assert error(run.u[:, 0], np.tanh(run.time.values - 12)) < 1e-7
+
+
+def test_a_force_that_is_switched_on():
+    run = at(5, ws.KleinGordon(force="(t > 1.234) * (1 - 3*u)"), ring(2), tol=1e-8)
+    assert error(run.u, (1 - np.cos(2 * (5 - 1.234))) / 4) < 1e-7
+
+
+def test_a_long_run_keeps_clear_of_resonances():
+    grid = ring(64)
+    run = ws.Simulation(SINE_GORDON, grid, "0.3*cos(x)", tol=1e-3)
+    run.advance(400)
+    assert np.abs(np.fft.rfft(run.u)[20:]).max() < 1e-9
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01, "method": "split4"}])
+def test_a_blow_up_gives_its_time_and_keeps_the_frames(options):
+    """u = √2 / (1 − t)."""
+    with pytest.raises(ws.SolverError, match=r"blew up.*not bounded below") as caught:
+        ws.solve(ws.Wave(potential="-u^4/4"), ring(2), 2**0.5, 2**0.5, t_end=3, save_every=0.3, **options)
+    assert 0.89 < float(re.search(r"t = ([\d.]+)", str(caught.value))[1]) < 1.05
+    kept = caught.value.dataset
+    assert error(kept.u[:, 0], 2**0.5 / (1 - 0.3 * np.arange(4))) < 1e-5
+
+
+@pytest.mark.parametrize("method", ["discrete-gradient", "midpoint"])
+def test_an_implicit_step_that_fails_says_so(method):
+    run = ws.Simulation(CUBIC, ring(2), 5, method=method, dt=2)
+    with pytest.raises(ws.SolverError, match=r"from t = 0 did not converge.*shorter dt"):
+        run.advance(2)
+    with pytest.raises(ws.SolverError, match="middle of a step"):
+        run.advance(0)

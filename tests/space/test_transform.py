@@ -1,0 +1,72 @@
+"""The blocked transform against plain whole-array transforms from scipy."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.fft
+from support import WALLS, error, standing
+
+import wavesolve as ws
+from wavesolve.space import bases
+from wavesolve.space.resample import resample
+from wavesolve.space.team import Team
+from wavesolve.space.transform import Transform
+
+BOUNDARIES = ["periodic", *WALLS]
+
+
+def plain_modes(values, grid):
+    for index, axis in enumerate(grid.axes, start=1):
+        if axis.walls:
+            function = scipy.fft.dst if axis.walls[0] == "dirichlet" else scipy.fft.dct
+            values = function(values, 2 if len(set(axis.walls)) == 1 else 4, axis=index, norm="forward")
+    if periodic := [index for index, axis in enumerate(grid.axes, start=1) if not axis.walls]:
+        values = scipy.fft.rfftn(values, axes=periodic, norm="forward")
+    return np.moveaxis(values, 1, -1).reshape(len(values), -1, values.shape[1])
+
+
+def grids(shape, boundaries):
+    for kinds in itertools.product(boundaries, repeat=len(shape)):
+        yield ws.Grid(*((0, 1, n) for n in shape), boundary=dict(zip("xyz", kinds, strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "boundaries", "threads", "dtype"),
+    [
+        *((shape, BOUNDARIES, 1, "f8") for shape in [(1,), (2,), (7,), (8,), (6, 5), (5, 4), (1, 3)]),
+        ((4, 5, 6), BOUNDARIES[:2] + BOUNDARIES[3:4], 1, "f8"),
+        ((7, 9), BOUNDARIES[:2], 1, "f4"),
+        ((250, 127), BOUNDARIES[:2], 1, "f8"),  # several blocks, the last one short
+        ((30, 27, 40), BOUNDARIES[:1], 2, "f8"),
+    ],
+)
+def test_it_equals_the_plain_transform(shape, boundaries, threads, dtype):
+    values = np.random.default_rng(1).normal(size=(4, *shape))
+    for grid in grids(shape, boundaries):
+        transform = Transform(grid, Team(), 4, dtype, threads)
+        modes = transform.forward(values)
+        assert transform.threads == threads
+        assert error(modes, plain_modes(values, grid)) < 20 * np.finfo(dtype).eps
+        assert error(transform.backward(modes), values) < 20 * np.finfo(dtype).eps
+
+
+@pytest.mark.parametrize("walls", WALLS)
+def test_interpolation_and_resampling_are_exact_for_a_mode(walls):
+    coarse, fine = (ws.Grid((0, 3, n), boundary=walls) for n in (9, 20))
+    places = np.array([0, 0.01, 1.234, 3])
+    for number in range(walls == WALLS[0], 9 + (walls == WALLS[0])):
+        mode = standing(walls, number, coarse.coords[0], 3)[0]
+        exact = standing(walls, number, places, 3)[0]
+        assert np.abs(bases.cardinal(coarse.axes[0], places) @ mode - exact).max() < 1e-13
+        refined = resample(mode[None], coarse, fine, Team())
+        assert error(refined[0], standing(walls, number, fine.coords[0], 3)[0]) < 1e-13
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_refining_and_coarsening_are_adjoint(boundary):
+    coarse, fine = (ws.Grid((0, 1, n), (0, 1, n - 1), boundary=boundary) for n in (8, 18))
+    random = np.random.default_rng(2)
+    a, b = random.normal(size=(1, 8, 7)), random.normal(size=(1, 18, 17))
+    up, down = resample(a, coarse, fine, Team()), resample(b, fine, coarse, Team())
+    assert (up * b).mean() == pytest.approx((a * down).mean(), rel=1e-12)

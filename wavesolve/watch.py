@@ -1,0 +1,67 @@
+"""One warning for each run whose data, or later whose solution, does not suit the grid."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wavesolve.errors import warn
+from wavesolve.space.resolution import diagnose
+
+if TYPE_CHECKING:
+    from wavesolve.equations.problem import Problem
+    from wavesolve.flows.base import Flow
+
+
+class Watch:
+    """Looks at the input at once. If that is sound and the run can make new wavenumbers, it keeps looking."""
+
+    def __init__(self, problem: Problem, u: np.ndarray, v: np.ndarray) -> None:
+        self._problem = problem
+        self._calls = self._looked = 0
+        self._size = problem.team.largest(u)
+        sources = problem.sources
+        profiles = [(name, np.stack([part.real, part.imag])) for name, part in sources.smooth]
+        faults = ((name, self._fault(values)) for name, values in (("u0", u), ("v0", v), *profiles))
+        name, fault = next((pair for pair in faults if pair[1]), ("", None))
+        if fault:
+            warn(f"{name} {fault}")
+        # The field is singular at a point source, and has a kink at an interface, on any grid.
+        media = (value[None] for value in problem.medium.values() if not isinstance(value, float))
+        self.is_on = (
+            not fault
+            and (problem.is_nonlinear or bool(sources.moving) or problem.varies())
+            and not sources.has_points
+            and not any(map(self._fault, media))
+        )
+        # Short plane waves that were put there on purpose are no sign of trouble.
+        self._waves = 2 * (self.is_on and any(self._fault(part, ends=False, waves=0) for part in (u, v)))
+
+    def look(self, flow: Flow, t: float, arrived: bool) -> None:
+        """Call after each piece of work, `arrived` or not at the time asked for.
+
+        It looks every time at first, and then ever less often.
+        """
+        self._calls += 1
+        if not self.is_on or self._calls - self._looked < min(self._calls // 20, 20):
+            return
+        self._looked, u = self._calls, flow.positions()
+        before, self._size = self._size, self._problem.team.largest(u)
+        # What grows fast may be only the far tail of a source that is still to come.
+        if self._size > 1.2 * before and (not arrived or self._size > 1e3 * before > 0):
+            return
+        if fault := self._fault(u, ends=False, waves=self._waves):
+            self.is_on = False
+            warn(f"at t = {t:g} the solution {fault}")
+
+    def _fault(self, components: np.ndarray, **options: Any) -> str | None:
+        problem = self._problem
+        sizes = [problem.team.largest(part) for part in components]
+        for part, size in zip(components, sizes, strict=True):
+            # A part that is only round-off, beside the others, is rough by nature.
+            if size > 1e4 * float(np.finfo(problem.dtype).eps) * max(sizes):
+                fault = diagnose(np.broadcast_to(part, problem.shape), problem.grid, problem.team, **options)
+                if fault:
+                    return fault
+        return None
