@@ -52,7 +52,7 @@ class Contents:
         precision: str,
         engine: Engine | None = None,
     ) -> None:
-        self._equation, self._grid, self._sampling = equation, grid, sampling
+        self._equation, self._grid, self.sampling = equation, grid, sampling
         self._axes = tuple(axis.name for axis in grid.axes)
         self.fields: tuple[str, ...] = tuple(equation.fields)
         self.strides = strides_of(output, self._axes)
@@ -117,7 +117,7 @@ class Contents:
         if wanted is None:
             stepped = engine is not None and engine.method not in _EXACT_METHODS
             wanted = [*labels, "energy", *["charge"] * is_complex, *["step"] * stepped]
-        traces = [f"{field}_probe" for field in self.fields] if self._sampling else []
+        traces = [f"{field}_probe" for field in self.fields] if self.sampling else []
         for name in wanted:
             choice(name, [*labels, *_SERIES, *traces], "variables: the name")
         if not wanted and not traces:
@@ -188,9 +188,9 @@ class Contents:
         """The fixed variables that follow from the description alone: all but the media."""
         points = [axis.points[::stride] for axis, stride in zip(self._grid.axes, self.strides, strict=True)]
         whole = dict(zip(self._axes, points, strict=True))
-        if self._sampling:
+        if self.sampling:
             whole["probe_time"] = sample_times
-            whole |= {f"probe_{axis}": self._sampling.points[:, i] for i, axis in enumerate(self._axes)}
+            whole |= {f"probe_{axis}": self.sampling.points[:, i] for i, axis in enumerate(self._axes)}
             for field in self.fields:
                 whole[f"{field}_probe"] = unsampled(self.layout, f"{field}_probe")
         if spectrum.is_opaque(self._equation):

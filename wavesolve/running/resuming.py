@@ -35,7 +35,7 @@ def check_is_run(path: Path, earlier: Readable) -> None:
         )
 
 
-def check_same_run(path: Path, earlier: Readable, contents: Contents, sampling: Sampling | None) -> None:
+def check_same_run(path: Path, earlier: Readable, contents: Contents) -> None:
     from wavesolve.engine import differences
 
     try:
@@ -44,7 +44,9 @@ def check_same_run(path: Path, earlier: Readable, contents: Contents, sampling: 
         raise InputError(
             f"resume: {path} has a damaged attribute `identity`; choose another output"
         ) from None
-    found = differences(identity, contents.identity) or _other_output(earlier, contents.layout, sampling)
+    found = differences(identity, contents.identity) or _other_output(
+        earlier, contents.layout, contents.sampling
+    )
     if found:
         raise _refusal(path, f"holds a different run: {'; '.join(found)}")
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wavesolve.errors import InputError, SolverError
-from wavesolve.io.contents import Contents, Sampling
+from wavesolve.io.contents import Contents
+from wavesolve.io.layout import Readable, Writable
 from wavesolve.io.output import Output
 from wavesolve.running import resuming
 from wavesolve.running.destination import Destination
@@ -108,7 +110,10 @@ def solve(
         contents = Contents(equation, grid, output, len(schedule), sampling, precision, engine)
         place.check_room(contents.layout, _state_bytes(engine))
         place.claim(make_folder=True)
-        return _Run(engine, contents, place, watch, probes, sampling).complete(schedule, progress)
+        if place.path:
+            watch.arm(f"Run again with resume=True to continue {place.path}")
+        run = _Run(engine, contents, place, watch, probes, schedule, progress)
+        return run.resume(place.path, place.earlier) if place.path and place.earlier else run.start()
 
 
 def _check_kinds(equation: Any, grid: Any, **flags: Any) -> None:
@@ -139,56 +144,61 @@ class _Run:
     place: Destination
     watch: Watch
     probes: Probes | None
-    sampling: Sampling | None
+    schedule: Schedule
+    progress: bool | None
 
-    def complete(self, schedule: Schedule, progress: bool | None) -> xr.Dataset:
-        engine, contents, place, watch = self.engine, self.contents, self.place, self.watch
-        path, earlier = place.path, place.earlier
-        times, kept = schedule.array(), 0
-        if path and earlier:
-            resuming.check_is_run(path, earlier)
-            resuming.check_same_run(path, earlier, contents, self.sampling)
-            times, kept = resuming.merge(path, resuming.held_times(earlier), schedule)
-        samples = sample_times(self.probes, Schedule(times)).array() if self.probes else np.empty(0)
-        if path:
-            watch.farewell = f"Run again with resume=True to continue {path}"
-            watch.arm()
+    def start(self) -> xr.Dataset:
+        times = self.schedule.array()
+        samples = self._sample_times(times)
+        store = self.place.create(self.contents.layout)
+        write_constants(store, self.contents, self.engine, samples)
+        return self._complete(store, times, samples, resuming.FROM_THE_START)
 
-        notes = resuming.FROM_THE_START
-        if path and earlier:
-            resuming.check_same_samples(path, earlier, samples)
-            if kept == len(times):
-                place.finish(watch.poll, durable=True)
-                return _first_part(place.dataset(), times, len(samples))
-            notes = resuming.restore(path, engine, contents.identity, times, kept)
-            watch.add_earlier_work(notes["seconds"])
-            layout = contents.layout.resized(
-                time=len(times), **{"probe_time": len(samples)} if self.probes else {}
-            )
-            store = place.reopen(layout, kept, samples, _state_bytes(engine), watch.poll)
-            if kept:  # a t_end of 0.3 becomes the beat 3 × 0.1
-                store.write("time", kept - 1, 0, times[kept - 1 : kept])
-            if kept == 1 and times[0] == 0:  # any step on record led to a frame that has been dropped
-                store.set_number("dt", 0.0)
-        else:
-            store = place.create(contents.layout)
-            write_constants(store, contents, engine, samples)
+    def resume(self, path: Path, earlier: Readable) -> xr.Dataset:
+        contents, place, watch = self.contents, self.place, self.watch
+        resuming.check_is_run(path, earlier)
+        resuming.check_same_run(path, earlier, contents)
+        times, kept = resuming.merge(path, resuming.held_times(earlier), self.schedule)
+        samples = self._sample_times(times)
+        resuming.check_same_samples(path, earlier, samples)
+        if kept == len(times):
+            place.finish(watch.poll, durable=True)
+            return _first_part(place.dataset(), times, len(samples))
 
-        recorder = Recorder(engine, contents, store, notes, on_disk=path is not None)
-        loop = Loop(engine, recorder, place, watch, times, samples, off_beat=schedule.closes_off_beat)
+        notes = resuming.restore(path, self.engine, contents.identity, times, kept)
+        watch.add_earlier_work(notes["seconds"])
+        sizes = {"time": len(times)} | ({"probe_time": len(samples)} if self.probes else {})
+        store = place.reopen(
+            contents.layout.resized(**sizes), kept, samples, _state_bytes(self.engine), watch.poll
+        )
+        if kept:  # a t_end of 0.3 becomes the beat 3 × 0.1
+            store.write("time", kept - 1, 0, times[kept - 1 : kept])
+        if kept == 1 and times[0] == 0:  # any step on record led to a frame that has been dropped
+            store.set_number("dt", 0.0)
+        return self._complete(store, times, samples, notes)
+
+    def _sample_times(self, times: np.ndarray) -> np.ndarray:
+        return sample_times(self.probes, Schedule(times)).array() if self.probes else np.empty(0)
+
+    def _complete(
+        self, store: Writable, times: np.ndarray, samples: np.ndarray, notes: dict[str, Any]
+    ) -> xr.Dataset:
+        engine, place, watch = self.engine, self.place, self.watch
+        recorder = Recorder(engine, self.contents, store, notes, on_disk=place.path is not None)
+        loop = Loop(engine, recorder, place, watch, times, samples, off_beat=self.schedule.closes_off_beat)
         try:
             loop.record_start()
             recorder.settle()
             place.publish(durable=watch.worth_syncing)
-            self._run(loop, recorder, progress)
+            self._run(loop, recorder)
         finally:
             recorder.close()
         place.finish(watch.poll, durable=watch.worth_syncing)
         return place.dataset()
 
-    def _run(self, loop: Loop, recorder: Recorder, progress: bool | None) -> None:
+    def _run(self, loop: Loop, recorder: Recorder) -> None:
         try:
-            loop.run(progress)
+            loop.run(self.progress)
         except (SolverError, KeyboardInterrupt) as error:
             recorder.settle()
             error.dataset = self.place.dataset()  # type: ignore[union-attr]

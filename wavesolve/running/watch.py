@@ -12,7 +12,8 @@ import threading
 import time
 from typing import Any
 
-_GRACE = 0.5  # seconds that a step may go on after a signal, so that its work can be saved
+_GRACE = 1.5  # seconds that a step may go on after a signal, so that its work can be saved
+_ECHO = 0.2  # a signal repeated within these seconds is a launcher passing on what the terminal also sent
 _INTERVAL = 10.0  # the least seconds between checkpoints, unless the user sets them
 _PATIENCE = 20  # the least time between checkpoints, in units of the time that one takes
 _WORTH_SYNCING = 60.0  # seconds of work from which it pays to wait for the disk
@@ -41,12 +42,13 @@ class Watch:
         self._origin = time.monotonic()
         self._process = os.getpid()
         self._nudging = threading.Lock()
-        #: What to tell the user after a signal.
-        self.farewell = ""
+        self._farewell = ""
         #: Whether the engine is at work. That may be given up at any moment, which writing may not.
         self.stepping = False
 
-    def arm(self) -> None:
+    def arm(self, farewell: str) -> None:
+        """Start the clock and catch signals. `farewell` is what the user is told after one."""
+        self._farewell = farewell
         self._due = time.monotonic() + (self._interval or _INTERVAL)
         if threading.current_thread() is not threading.main_thread():
             return
@@ -63,13 +65,13 @@ class Watch:
             self._signal, self._deadline = number, time.monotonic() + _GRACE
             if hasattr(signal, "pthread_kill"):  # threading's own locks may be held where this interrupts
                 _thread.start_new_thread(self._nudge, (number, threading.get_ident()))
-        elif self.stepping:
-            self.poll()
+        elif self.stepping and time.monotonic() > self._deadline - _GRACE + _ECHO:
+            raise Stopped
 
     def _nudge(self, number: int, thread: int) -> None:
         """Repeat the signal, to end work that does not poll, such as a user's slow callable."""
         while True:
-            time.sleep(1.2 * _GRACE)
+            time.sleep(max(self._deadline - time.monotonic(), 0) + _ECHO)
             with self._nudging:
                 if not self._previous:
                     return
@@ -116,7 +118,8 @@ class Watch:
             if error is not None and not isinstance(error, Stopped):
                 print(f"wavesolve: {error}", file=sys.stderr)
             print(
-                f"wavesolve: stopped by {signal.Signals(self._signal).name}. {self.farewell}", file=sys.stderr
+                f"wavesolve: stopped by {signal.Signals(self._signal).name}. {self._farewell}",
+                file=sys.stderr,
             )
             sys.stderr.flush()
             sys.stdout.flush()
