@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import math
 import os
 import re
@@ -78,7 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     """One line, with the library's keyword arguments spelled as options."""
-    message = re.sub(r"\b(theory|branches|derivative|tol)=(?=[ .,;]|$)", r"--\1", " ".join(message.split()))
+    message = " ".join(message.split()).replace("max_uncertainty=", "--max-uncertainty")
+    message = re.sub(r"\b(theory|branches|derivative)=(?=[ .,;]|$)", r"--\1", message)
     message = re.sub(r"\b\w+=NAME, or (--\w+ NAME) on the command line", r"\1", message)
     print(f"wavesolve: {message.replace('.isel() or ', '')}", file=sys.stderr)
 
@@ -130,7 +132,7 @@ def _parser() -> tuple[_Parser, list[str]]:
         "--theory",
         action="append",
         metavar="FORMULA",
-        help="omega in terms of kx, ky, kz and k; repeat it for each branch (default: the run's own equation)",
+        help="omega in terms of kx, ky, kz and k; repeat it for each branch (default: the run's equation)",
     )
     add(
         "--tolerance",
@@ -139,7 +141,7 @@ def _parser() -> tuple[_Parser, list[str]]:
         help="exit with 1 if the relative error of omega is larger",
     )
     add(
-        "--tol",
+        "--max-uncertainty",
         type=_positive,
         metavar="REL",
         help="leave out modes with a larger relative uncertainty (default: set by the noise)",
@@ -156,7 +158,8 @@ def _parser() -> tuple[_Parser, list[str]]:
         type=_boundary,
         action="append",
         metavar="KIND",
-        help="of another solver's box: periodic (default), dirichlet, neumann, or LOW,HIGH; x=KIND sets one axis",
+        help="of another solver's box: periodic (default), dirichlet, neumann or a pair LOW,HIGH; "
+        "x=KIND sets one axis",
     )
     return parser, list(commands.choices)
 
@@ -211,14 +214,16 @@ def _dispersion(options: argparse.Namespace) -> int:
     target = _target(options, "_dispersion.png") if options.output or options.plot else None
     if options.tolerance and not options.theory and not is_uniform(equation_of(run)):
         raise InputError(
-            f'--tolerance needs a relation to check, and {options.file} records none; add one, as in --theory "340 * k"'
+            f"--tolerance needs a relation to check, and {options.file} records none; "
+            'add one, as in --theory "340 * k"'
         )
     boundary = dict(options.boundary or ())
     if None in boundary and len(boundary) > 1:
         raise InputError(
             "--boundary is given both for all axes and for one; name each axis, as in x=dirichlet"
         )
-    result = dispersion(
+    measure = functools.partial(
+        dispersion,
         run,
         options.variable or "u",
         theory=options.theory,
@@ -226,8 +231,13 @@ def _dispersion(options: argparse.Namespace) -> int:
         time=options.time,
         derivative=options.derivative,
         boundary=boundary.get(None, boundary or None),
-        tol=options.tol,
     )
+    result = measure(max_uncertainty=options.max_uncertainty)
+    stricter = (
+        options.tolerance and not options.max_uncertainty and result.max_uncertainty < options.tolerance
+    )
+    if stricter and not result["omega"].count():  # the frames may still be good enough for the tolerance
+        result = measure(max_uncertainty=options.tolerance)
     if target and target.suffix.lower() == ".nc":
         target.parent.mkdir(parents=True, exist_ok=True)
         result.to_netcdf(target)

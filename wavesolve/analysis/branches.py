@@ -53,7 +53,7 @@ def guide_from_neighbours(phase: np.ndarray, k: np.ndarray) -> np.ndarray:
 def with_hidden_neighbours(
     uncertainty: np.ndarray, present: np.ndarray, guide: np.ndarray, frames: int
 ) -> np.ndarray:
-    """A branch too weak or too close to be fitted still pulls at the others, by no more than their distance."""
+    """A branch too weak or too close to be fitted still pulls at the others, by at most their distance."""
     gap = np.abs(fold(guide)[:, :, None] - fold(guide)[:, None, :])
     pull = np.minimum(gap, uncertainty[:, :, None] * (1 + 20 / np.maximum(gap * frames, 1e-30)))
     return uncertainty + np.where(present[:, None, :] | np.isnan(gap), 0, pull).max(axis=2)

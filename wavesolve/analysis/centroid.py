@@ -1,7 +1,7 @@
 """Follow the centre of the energy along one axis, through any periodic edge.
 
 A circle has no mean position until it is cut open. The cut goes where there is least energy, opposite the
-place that the flux says the packet has reached, so the packet may go round any number of times between frames.
+place that the flux says the packet has reached, so it may go round any number of times between frames.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ class Track:
         return centroid if has_gap else np.nan
 
     def _mean(self, share: np.ndarray, centre: float) -> tuple[float, bool]:
-        """The mean position on the circle cut open about opposite `centre`, and whether the cut lies in a gap."""
+        """The mean position on the circle cut open opposite `centre`, and whether the cut lies in a gap."""
         assert self._period is not None
         period, count = self._period, len(share)
         smooth = uniform_filter1d(np.abs(share), 2 * (count // 32) + 1, mode="wrap")
@@ -55,7 +55,7 @@ class Track:
         if smooth[cut] > 1e-15 and smooth[emptiest] < 1e-2 * smooth[cut]:
             centre, cut = centre + beyond[emptiest], emptiest
         apart = (self._points - centre + period / 2) % period - period / 2
-        # The point at the cut is shared between both ends, so that the mean does not jump as the cut passes it.
+        # The point at the cut is shared between both ends, so the mean does not jump as the cut passes it.
         overhang = np.maximum(0, (np.abs(apart) - period / 2) * count / period + 0.5)
         return float(centre + share @ (apart - np.sign(apart) * overhang * period)), bool(
             smooth[cut] * count < 0.25

@@ -120,7 +120,7 @@ def unfold(waves: Waves, k: np.ndarray, scheme: str | None, steps: int) -> tuple
     miss = misses.min(axis=0)
     sharp = (waves.rate_uncertainty < _AGREEMENT) & np.isfinite(miss)
 
-    # Another solver's u_t drifts from its frequency as k grows, and after a whole turn agrees again by chance.
+    # Another solver's u_t drifts from its frequency as k grows, and a whole turn later agrees by chance.
     reach = np.broadcast_to(k[:, None], miss.shape)[sharp & (miss > 2 * _AGREEMENT)].min(initial=np.inf)
     rival = (turns[0] != turns[-1]) & (misses.max(axis=0) < 10 * miss + waves.rate_uncertainty)
     exact = miss < np.minimum(waves.rate_uncertainty, 0.01) + 1e-9 * phase

@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from wavesolve.analysis.frames import Frames
 from wavesolve.equations import symbols
@@ -39,6 +40,7 @@ class Energy:
             equation.potential, [*equation.fields, *self._points, "t"], "potential"
         )
         self._weight: Any = 1.0
+        self._faces: list[np.ndarray] = []
         if not self.has_flux:
             self._prepare_operator()
         elif hasattr(equation, "mass2"):
@@ -48,6 +50,9 @@ class Energy:
             speed, mass, density = (self._medium(name) for name in ("speed", "mass", "density"))
             self._speed2, self._mass2 = [speed**2], [[mass**2]]  # type: ignore[assignment]
             self._weight = np.mean(density * speed**2) / (density * speed**2)
+            if np.ndim(density) and frames.grid and frames.shape == frames.grid.shape:
+                self._density = np.broadcast_to(density, frames.shape)
+                self._faces = [self._face_density(along) for along in range(len(frames.shape))]
 
     def __call__(self, chunk: slice) -> Local:
         frames = self.frames
@@ -55,7 +60,7 @@ class Energy:
             [frames.read_finite(name, chunk) for name in names]
             for names in (frames.fields, frames.derivatives)
         )
-        density = sum(np.abs(rate) ** 2 for rate in v) / 2
+        density: Any = sum(np.abs(rate) ** 2 for rate in v) / 2
         if self._potential:
             density += self._potential_density(u, frames.time.values[chunk])
         if not self.has_flux:
@@ -67,8 +72,12 @@ class Energy:
                 np.real(field.conj() * sum(entry * other for entry, other in zip(row, u, strict=True))) / 2
             )
             for along, modes in enumerate(frames.modes):
-                gradient, hidden = modes.derivative(field, along + 1)
-                density += speed2 / 2 * (np.abs(gradient) ** 2 + hidden)
+                if self._faces:
+                    gradient, square = self._through_faces(field, along)
+                else:
+                    gradient, hidden = modes.derivative(field, along + 1)
+                    square = np.abs(gradient) ** 2 + hidden
+                density += speed2 / 2 * square
                 flux[:, along] -= self._weight * speed2 * np.real(rate.conj() * gradient)
         return Local(density * self._weight, flux, self.integral(flux))
 
@@ -81,6 +90,33 @@ class Energy:
             else:
                 values = np.tensordot(values, self.cells[along], (-1 - after, 0))
         return values
+
+    def _face_density(self, along: int) -> np.ndarray:
+        """The solver's density half a cell after each point, over one period of the axis, which is last."""
+        from wavesolve.flows.media.faces import face_values
+
+        walls = self.frames.modes[along].axis.walls
+        lines = np.moveaxis(self._density, along, 0)
+        faces = face_values(lines.reshape(len(lines), -1), not walls).reshape(-1, *lines.shape[1:])
+        period = [faces[1:], faces[-2::-1]] * len(set(walls)) if walls else [faces[1:]]
+        return np.moveaxis(np.concatenate(period), 0, -1)
+
+    def _through_faces(self, field: np.ndarray, along: int) -> tuple[np.ndarray, np.ndarray]:
+        """The derivative and its square where the density varies.
+
+        The solver takes the derivative between the points. It is ∂u/ρ that is continuous at an interface,
+        so that is moved to the points, and each line's energy is then scaled to be the solver's.
+        """
+        modes, faces = self.frames.modes[along], self._faces[along]
+        whole, place = modes.period(np.moveaxis(field, along + 1, -1))
+        size, density = whole.shape[-1], np.moveaxis(self._density, along, -1)
+        turn = 1j * np.pi * np.fft.fftfreq(size)
+        slope = scipy.fft.ifft(scipy.fft.fft(whole) * (2 * turn / modes.axis.spacing * np.exp(turn)))
+        flow = scipy.fft.ifft(scipy.fft.fft(slope / faces) * np.exp(-turn))[..., place]
+        square = density * np.abs(flow) ** 2
+        wanted, found = (np.mean(part, -1, keepdims=True) for part in (np.abs(slope) ** 2 / faces, square))
+        square *= density * np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
+        return np.moveaxis(density * flow, -1, along + 1), np.moveaxis(square, -1, along + 1)
 
     def _medium(self, name: str) -> Any:
         value = getattr(self.equation, name)
@@ -147,11 +183,11 @@ def require_state(frames: Frames, fields: tuple[str, ...]) -> None:
     """The energy needs every field, and the time derivative of each."""
     if len(frames.fields) != len(fields):
         raise InputError(
-            f"the equation has the fields {', '.join(fields)} but only {', '.join(frames.fields)} is at hand; "
-            "save them all, or name them in that order with variable="
+            f"the equation has the fields {', '.join(fields)} but only {', '.join(frames.fields)} is at "
+            "hand; save them all, or name them in that order with variable="
         )
     if not frames.derivatives:
         raise InputError(
-            f"the energy needs the time derivative of {', '.join(frames.fields)}, which is not in the dataset; "
-            "save it too, or name its variable with derivative="
+            f"the energy needs the time derivative of {', '.join(frames.fields)}, which is not in the "
+            "dataset; save it too, or name its variable with derivative="
         )

@@ -49,7 +49,7 @@ def fit(series: np.ndarray, order: int, noise: float) -> Fit:
     """Up to `order` exponents for each mode, given the standard deviation of the noise in a sample."""
     modes, frames, channels = series.shape
     result = Fit(
-        np.full((modes, order), np.nan + 0j),
+        np.full((modes, order), complex(np.nan, np.nan)),
         np.full((modes, order), np.inf),
         np.full((modes, order), np.inf),
         np.zeros((modes, order, channels), complex),
@@ -74,8 +74,8 @@ def fit(series: np.ndarray, order: int, noise: float) -> Fit:
     return result
 
 
-def _windows(series: np.ndarray, order: int) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """Hankel matrices (modes, lags, starts · channels), and the pairs of their rows that are a frame apart.
+def _windows(series: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Hankel matrices (modes, lags, starts · channels), and their lags, which come in neighbouring pairs.
 
     Neighbouring lags tell all exponents apart. Distant ones do so when a period spans many frames.
     """
@@ -88,14 +88,15 @@ def _windows(series: np.ndarray, order: int) -> tuple[np.ndarray, tuple[np.ndarr
     if starts.size > 96:
         starts = np.union1d(starts[:48], np.geomspace(48, starts[-1], 48).astype(int))
     windows = series[:, lags[:, None] + starts].reshape(modes, lags.size, starts.size * channels)
-    return windows, (np.searchsorted(lags, early), np.searchsorted(lags, early + 1))
+    return windows, lags
 
 
 def _predict(series: np.ndarray, order: int, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """How many exponents stand above the noise in each mode, and a first estimate of them."""
-    windows, (early, late) = _windows(series, order)
+    windows, lags = _windows(series, order)
+    early = np.flatnonzero(np.diff(lags) == 1)
     rows, columns = windows.shape[1:]
-    triangle = np.linalg.qr(windows.transpose(0, 2, 1), mode="r")
+    triangle = _triangle(windows.transpose(0, 2, 1))
     _, values, vectors = np.linalg.svd(triangle, full_matrices=False)
     threshold = 2 * noise * (rows**0.5 + columns**0.5) + 8 * EPSILON * series.shape[1] * values[:, :1]
     rank = np.minimum(np.sum(values > threshold, axis=1), order)
@@ -103,10 +104,18 @@ def _predict(series: np.ndarray, order: int, noise: float) -> tuple[np.ndarray, 
     for count in range(1, order + 1):
         chosen = rank == count
         basis = vectors[chosen, :count]
-        before, after = basis[:, :, early], basis[:, :, late].transpose(0, 2, 1)
+        before, after = basis[:, :, early], basis[:, :, early + 1].transpose(0, 2, 1)
         gram = before @ before.transpose(0, 2, 1) + EPSILON * np.eye(count)
-        roots = np.linalg.eigvals(np.linalg.solve(gram, before @ after)).astype(complex)
-        exponent[chosen, :count] = np.log(np.where(np.abs(roots) < EPSILON, EPSILON, roots))
+        roots, mixtures = np.linalg.eig(np.linalg.solve(gram, before @ after))
+        found = np.log(np.where(np.abs(roots) < EPSILON, EPSILON, roots) + 0j)
+        # A long series needs a better start than one frame's turn gives: correct it at ever longer lags.
+        powers = basis.transpose(0, 2, 1) @ mixtures
+        for row in early[lags[early] > 8] if lags[-1] > 24 else ():
+            lasting = (roots.imag != 0) & (np.abs(found.real) * lags[row] < 3)
+            turn = np.angle(powers[:, row] * powers[:, 0].conj() * np.exp(-1j * found.imag * lags[row]))
+            gain = np.log((np.abs(powers[:, row]) + EPSILON) / (np.abs(powers[:, 0]) + EPSILON))
+            found = np.where(lasting, gain / lags[row] + 1j * (found.imag + turn / lags[row]), found)
+        exponent[chosen, :count] = found
     return rank, exponent
 
 
@@ -118,14 +127,14 @@ def _improve(series: np.ndarray, exponent: np.ndarray, floor: np.ndarray) -> tup
     clock = np.arange(frames)[:, None] - (frames - 1.0) * (exponent.real > 0)[:, None, :]
     basis = np.exp(exponent[:, None, :] * clock)
     basis /= np.sqrt(np.mean(basis.real**2 + basis.imag**2, axis=1, keepdims=True))
-    triangle = np.linalg.qr(np.concatenate([basis, basis * clock, series], axis=2), mode="r")
+    triangle = _triangle(np.concatenate([basis, basis * clock, series], axis=2))
     inverse = np.linalg.inv(_regular(triangle[:, :count, :count]))
     amplitude = inverse @ triangle[:, :count, 2 * count :]
     slopes, left = triangle[:, count:, count : 2 * count], triangle[:, count:, 2 * count :]
 
     jacobian = slopes[:, :, None, :] * amplitude.transpose(0, 2, 1)[:, None, :, :]
     problem = np.concatenate([jacobian, left[..., None]], axis=3).reshape(modes, -1, count + 1)
-    solved = np.linalg.qr(problem, mode="r")
+    solved = _triangle(problem)
     spread = np.linalg.inv(_regular(solved[:, :count, :count]))
     step = (spread @ solved[:, :count, count:])[..., 0]
     freedom = (frames - count) * channels - count
@@ -148,6 +157,10 @@ def _improve(series: np.ndarray, exponent: np.ndarray, floor: np.ndarray) -> tup
     return Fit(
         exponent, uncertainty, np.where(real, uncertainty, sharper), amplitude, doubt, residual
     ), settled
+
+
+def _triangle(matrices: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
 def _regular(triangle: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavesolve.analysis import dimensions, modes
+from wavesolve.analysis import dimensions
 from wavesolve.analysis.dimensions import Coordinate, find_name
+from wavesolve.analysis.modes import Modes, of_samples, of_saved_grid
 from wavesolve.errors import InputError, choice, suggest
 from wavesolve.io import open_netcdf
 from wavesolve.io.metadata import equation_of, grid_of
@@ -137,7 +137,7 @@ class Frames:
         return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
 
     @cached_property
-    def modes(self) -> list[modes.Modes]:
+    def modes(self) -> list[Modes]:
         """The basis along each axis."""
         if self.grid is None:
             return [self._foreign_modes(name, walls) for name, walls in self._walls().items()]
@@ -148,7 +148,7 @@ class Frames:
                 f"the run has been cut across {lost[0]}, so the wavenumber along {lost[0]} is lost; "
                 "pass the whole run, and select from the result"
             )
-        return [modes.of_saved_grid(axis, self.space[axis.name].values) for axis in self.grid.axes]
+        return [of_saved_grid(axis, self.space[axis.name].values) for axis in self.grid.axes]
 
     def _walls(self) -> dict[str, tuple[str, str] | None]:
         given = {name: str(one.attrs.get("boundary", "")).split() for name, one in self.space.items()}
@@ -164,12 +164,12 @@ class Frames:
             kinds = dict.fromkeys(kinds, self._boundary)
         return {name: Grid(x=(0, 1, 1), boundary=kind).axes[0].walls for name, kind in kinds.items()}
 
-    def _foreign_modes(self, name: str, walls: tuple[str, str] | None) -> modes.Modes:
+    def _foreign_modes(self, name: str, walls: tuple[str, str] | None) -> Modes:
         found, count = self.space[name], len(self.time.values)
         found.require_even("interpolate the field onto a regular grid first")
         some = slice(0, count, max(1, count // int(np.clip(2**21 // np.prod(self.shape), 2, 16))))
         sample = np.moveaxis(self.read_finite(self.fields[0], some), 1 + list(self.space).index(name), -1)
-        return modes.of_samples(name, found.values[0], found.spacing()[0], walls, sample)
+        return of_samples(name, found.values[0], found.spacing()[0], walls, sample)
 
     def units(self, name: str) -> str | None:
         return str(self.dataset[name].attrs.get("units", "")).strip() or None
@@ -229,11 +229,11 @@ def _named(wanted: Any, names: list[str], argument: str) -> str:
     return name
 
 
-def quotient(top: str | None, bottom: str | None) -> dict[str, str]:
+def quotient(top: str | None, bottom: str | None, power: int = 1) -> dict[str, str]:
     """The `units` attribute of a ratio, or none if either unit is unknown."""
     if top is None or bottom is None:
         return {}
     if bottom == "1":
         return {"units": "1" if top == "rad" else top}
-    inverse = f"{bottom}-1" if re.fullmatch(r"\w+", bottom) else f"({bottom})-1"
+    inverse = f"{bottom}-{power}" if bottom.isalpha() else f"({bottom})-{power}"
     return {"units": inverse if top == "1" else f"{top} {inverse}"}

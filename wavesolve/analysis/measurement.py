@@ -27,7 +27,7 @@ class Measurement:
     """
 
     def __init__(
-        self, frames: Frames, count: int, own: Theory | None, reference: Theory | None, tol: float | None
+        self, frames: Frames, count: int, own: Theory | None, reference: Theory | None, limit: float | None
     ) -> None:
         self.frames, self._count = frames, count
         timing = self._choose_frames()
@@ -37,8 +37,8 @@ class Measurement:
                 n for n in range(4, 9 * count) if fitting.highest_order(n, series.channels) >= 2 * count
             )
             raise _too_few(series.count, needed)
-        place = np.unravel_index(series.index, series.shape)
-        self._k = [modes.k[at] for modes, at in zip(frames.modes, place, strict=True)]
+        position = np.unravel_index(series.index, series.shape)
+        self._k = [modes.k[at] for modes, at in zip(frames.modes, position, strict=True)]
         self._norm = np.sqrt(sum(part**2 for part in self._k))
         method = frames.dataset.attrs.get("method") if frames.grid else None
         self._scheme = method if method in ("leapfrog", "midpoint") else None
@@ -64,10 +64,10 @@ class Measurement:
             pick(waves.uncertainty, np.inf), present, guide, series.count
         )
         uncertainty += timing * size
-        self.tol = tol or _default_tol(
+        self.limit = limit or _default_limit(
             uncertainty / size, balance.noise * math.prod(series.shape) ** 0.5, timing
         )
-        good = uncertainty <= self.tol * size
+        good = uncertainty <= self.limit * size
         if own and frames.grid:
             good &= ~own.is_blurred(self._k, frames.grid)[:, None]
         phase = np.where(good, phase, np.nan)
@@ -96,7 +96,7 @@ class Measurement:
             "title": f"Dispersion relation of {', '.join(self.frames.fields)}",
             "frames": self.series.count,
             "frame_interval": abs(self.step),
-            "tol": self.tol,
+            "max_uncertainty": self.limit,
             "share_measured": self.shares["measured"],
             "share_aliased": self.shares["aliased"],
             "share_unexplained": self.shares["unexplained"] + self.shares["other"],
@@ -173,7 +173,7 @@ class Measurement:
         expected: np.ndarray,
         own: Theory,
     ) -> np.ndarray:
-        """In strided output: waves that are off the relation, and could be ones too short for the saved points."""
+        """In strided output: waves that are off the relation, and may be too short for the saved points."""
         aliased = np.zeros(phase.shape, bool)
         for along, modes in enumerate(self.frames.modes):
             if modes.stride > 1:
@@ -188,7 +188,7 @@ class Measurement:
     def _shares(
         self, balance: components.Balance, found: np.ndarray, power: np.ndarray, good: np.ndarray
     ) -> dict[str, float]:
-        """The parts of the fields' variance in time that were measured, aliased, too uncertain or left over."""
+        """The parts of the fields' variance in time that were measured, aliased, uncertain or left over."""
         weight = balance.variance * np.where(self.series.index == self.series.twin, 1, 2)
         if weight[self._norm > 0].any():
             weight = weight * (self._norm > 0)  # the mean may drift without being a wave
@@ -205,7 +205,7 @@ class Measurement:
         }
 
 
-def _default_tol(relative: np.ndarray, noise: np.ndarray, timing: float) -> float:
+def _default_limit(relative: np.ndarray, noise: np.ndarray, timing: float) -> float:
     """Strict for noise-free data, and otherwise as many modes as are nearly as good as the best."""
     best = float(np.fmin.reduce(relative, axis=None, initial=np.inf))
     if noise.size and np.median(noise) < 1e-13 and timing < 1e-11:

@@ -92,7 +92,7 @@ class Modes:
         values = np.moveaxis(values, along, -1)
         if not self.is_fast:
             return np.moveaxis(values @ self._differences.T, -1, along), 0.0
-        whole, place = self._period(values)
+        whole, place = self.period(values)
         size = whole.shape[-1]
         k = 2 * np.pi * np.fft.fftfreq(size, self.axis.spacing * self.stride)
         spectrum = scipy.fft.fft(whole)
@@ -103,7 +103,7 @@ class Modes:
         slope = scipy.fft.ifft(spectrum * (1j * k), overwrite_x=True)[..., place]
         return np.moveaxis(slope if np.iscomplexobj(values) else slope.real, -1, along), hidden
 
-    def _period(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def period(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One period of the field, mirrored in any walls, and where each sample lies in it."""
         samples = np.arange(values.shape[-1])
         if not self.axis.walls:
@@ -149,8 +149,8 @@ def of_saved_grid(axis: Axis, points: np.ndarray) -> Modes:
     even = np.allclose(cells, first + stride * np.arange(len(points)), rtol=0, atol=0.01)
     if not (even and 0 <= first < stride and cells[-1] + stride > axis.n - 0.25):
         raise InputError(
-            f"{axis.name} covers {points[0]:g} to {points[-1]:g}, not the run's whole axis from {axis.lo:g} to "
-            f"{axis.hi:g}, so its modes are not the run's; pass the run without cutting it in space"
+            f"{axis.name} covers {points[0]:g} to {points[-1]:g}, not the run's whole axis from "
+            f"{axis.lo:g} to {axis.hi:g}, so its modes are not the run's; do not cut the run in space"
         )
     return Modes(axis, range(len(points)), first, stride)
 

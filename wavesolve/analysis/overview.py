@@ -62,9 +62,8 @@ def overview(dataset: xr.Dataset, variable: list[str] | None, time: str | None) 
     for index, (name, one) in enumerate(dataset.data_vars.items()):
         units = one.attrs.get("units", "1")
         dims = ", ".join(f"{dimension}: {size}" for dimension, size in one.sizes.items())
-        lines.append(
-            f"{'' if index else 'variables':<11}{name}({dims}) {one.dtype}{'' if units == '1' else f', {units}'}"
-        )
+        kind = one.dtype if units == "1" else f"{one.dtype}, {units}"
+        lines.append(f"{'' if index else 'variables':<11}{name}({dims}) {kind}")
     return "\n".join(lines)
 
 

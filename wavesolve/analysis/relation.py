@@ -25,7 +25,7 @@ def dispersion(
     time: str | None = None,
     derivative: str | Sequence[str] | None = None,
     boundary: Any = None,
-    tol: float | None = None,
+    max_uncertainty: float | None = None,
 ) -> xr.Dataset:
     """Measure the frequency, decay rate and group velocity of each mode from evenly spaced frames.
 
@@ -37,21 +37,22 @@ def dispersion(
     time: the dimension that is time, where that is not plain.
     derivative: the variable that holds the time derivative, if it has no name such as u_t or dudt.
     boundary: as for `Grid`, for another program's data. Periodic by default.
-    tol: the largest relative uncertainty of a reported ω. By default 1e-10 for noise-free data in double
-        precision, and otherwise set by the noise.
+    max_uncertainty: the largest relative uncertainty of a reported ω. By default 1e-9 or less for
+        noise-free data in double precision, and otherwise set by the noise.
 
     The result lies on kx, ... and, if there are several, `branch`. It holds `omega`, `decay_rate` and
     `group_velocity`, each with its uncertainty (`omega_uncertainty`, ...), and each mode's `amplitude` and
     `aliased`. With a theory it also holds `omega_exact`, `group_velocity_exact`, `decay_rate_exact` and the
     relative `error` of ω. A mode is NaN if it holds no signal, is too uncertain, or is aliased.
     """
-    tol = None if tol is None else real_number(tol, "tol", positive=True)
+    if max_uncertainty is not None:
+        max_uncertainty = real_number(max_uncertainty, "max_uncertainty", positive=True)
     frames = Frames(as_dataset(run), variable, time, derivative=derivative, boundary=boundary)
     names = [f"k{name}" for name in frames.space]
     own = Theory(frames.equation, names) if is_uniform(frames.equation) else None
     reference = own if theory is None else Theory(theory, names)
     count = _count_branches(frames, reference, branches)
-    measured = Measurement(frames, count, own, reference, tol)
+    measured = Measurement(frames, count, own, reference, max_uncertainty)
     _explain(measured)
 
     rate = quotient("rad", frames.time.units)
@@ -148,17 +149,21 @@ def _explain(measured: Measurement) -> None:
     if share["measured"] > 0.5:
         return
     if share["aliased"] > 0.25:
+        interval = abs(measured.step)
         cause = (
-            f"frames {abs(measured.step):g} apart resolve ω only below {math.pi / abs(measured.step):g}, or the "
-            "points are too far apart. Save more often, or save the time derivative. If ω truly falls as k "
-            "grows, say so with theory="
+            f"frames {interval:g} apart resolve ω only below {math.pi / interval:g}, or the points are too "
+            "far apart. Save more often, or save the time derivative. If ω truly falls as k grows, say so "
+            "with theory="
         )
     elif share["other"] > 0.25:
         cause = "the modes hold more waves than were asked for. Raise branches="
     elif not measured.series.index.size:
         cause = "the frames are zero"
     elif share["vague"] > 0.25:
-        cause = f"the frames do not give ω to {measured.tol:.0e}. Save over a longer time, or accept less with tol="
+        cause = (
+            f"the frames do not give ω to {measured.limit:.0e}. Save over a longer time, or accept less "
+            "with max_uncertainty="
+        )
     else:
         cause = (
             "the modes are static, noisy or not free waves. Look for a source, a nonlinear term, a varying "

@@ -57,8 +57,8 @@ def table(result: xr.Dataset) -> str:
     """A summary, and some modes from the longest wave to the shortest."""
     measured, aliased = int(result["omega"].count()), int(result["aliased"].sum())
     lines = [
-        f"{result.attrs['title']}, from {result.attrs['frames']} frames {result.attrs['frame_interval']:g} apart",
-        f"{measured} of {result['omega'].size} modes measured, with {result.attrs['share_measured']:.1%} of the signal"
+        f"{result.title}, from {result.frames} frames {result.frame_interval:g} apart",
+        f"{measured} of {result['omega'].size} modes measured, with {result.share_measured:.1%} of the signal"
         + (f"; {aliased} aliased" if aliased else ""),
     ]
     if not measured:
@@ -92,7 +92,7 @@ def table(result: xr.Dataset) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines += ["", *("  ".join(map(str.rjust, row, widths)) for row in rows)]
     if "error" in result and result["error"].count():
-        worst = np.abs(result["error"])
+        worst = abs(result["error"])
         lines += ["", f"Largest relative error against {result.attrs['theory']}: {_describe(result, worst)}"]
     return "\n".join(lines)
 
@@ -103,15 +103,15 @@ def judge(result: xr.Dataset, tolerance: float) -> Verdict:
     A mode misses only if twice its uncertainty cannot explain the excess, and confirms only if its
     uncertainty is itself within the tolerance.
     """
-    error = np.abs(result["error"])
-    scale = np.fmax(result["omega_exact"], result["omega"])
+    error = abs(result["error"])
+    scale = result["omega_exact"].clip(min=result["omega"])
     doubt = (result["omega_uncertainty"] / scale.where(scale > 0)).fillna(0)
     missed = error > tolerance + 2 * doubt
     if missed.any():
         return Verdict(
             False,
-            f"{int(missed.sum())} of {int(error.count())} modes miss the relation by more than {tolerance:g}; "
-            f"the worst by {_describe(result, error.where(missed))}",
+            f"{int(missed.sum())} of {int(error.count())} modes miss the relation by more than "
+            f"{tolerance:g}; the worst by {_describe(result, error.where(missed))}",
         )
     if (lacking := result["omega"].notnull() & error.isnull()).any():
         return Verdict(

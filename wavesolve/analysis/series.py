@@ -18,7 +18,7 @@ import numpy as np
 from wavesolve.analysis.fitting import EPSILON
 from wavesolve.analysis.frames import Frames
 
-MEMORY = 2**25  # bytes of series that are held at once
+MEMORY = 2**24  # bytes of series that are held at once
 _ABOVE_ROUNDING = 10
 
 
@@ -131,7 +131,7 @@ def _scratch(size: int) -> Iterator[io.BufferedRandom]:
         folder = tempfile.gettempdir()
         if (free := shutil.disk_usage(folder).free) < size:
             raise OSError(
-                f"sorting the frames by mode takes {size / 1e9:.3g} GB in {folder}, which has {free / 1e9:.3g} GB "
-                "free; set TMPDIR to a larger folder, or select fewer frames"
+                f"sorting the frames by mode takes {size / 1e9:.3g} GB in {folder}, which has "
+                f"{free / 1e9:.3g} GB free; set TMPDIR to a larger folder, or select fewer frames"
             )
         yield file

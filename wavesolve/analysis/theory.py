@@ -107,7 +107,7 @@ class Theory:
         return np.sort(steps * np.arctan2(np.sqrt(np.maximum(skew, 0)), (step.xx + step.vv) / 2))
 
     def is_blurred(self, k: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
-        """The Nyquist modes that stand for both k and −k although Ω² differs there, so have no ω of their own."""
+        """The Nyquist modes that stand for both k and −k although Ω² differs there, and so have no ω."""
         if symbols.is_isotropic(self.equation):
             return np.zeros(k[0].shape, bool)
         matrix = symbols.omega2_matrix(self.equation, k)
@@ -132,5 +132,5 @@ class Theory:
             return np.abs(np.stack([np.broadcast_to(np.real(part), k[0].shape) for part in values], -1) * 1.0)
         except (TypeError, ValueError):
             raise InputError(
-                f"theory must return ω as an array shaped like {self.names[0]}; for several branches give a list"
+                f"theory must return an array shaped like {self.names[0]}; for several branches give a list"
             ) from None

@@ -16,6 +16,7 @@ from wavesolve.analysis.densities import Energy, require_state
 from wavesolve.analysis.frames import Frames, as_dataset, quotient
 from wavesolve.equations.classes import Equation
 from wavesolve.errors import InputError, warn
+from wavesolve.space.grid import Absorbing
 
 MEMORY = 2**27  # bytes of density and flux above which they are computed only when they are used
 _NO_FLUX = "a Dispersive equation acts at a distance, so it has no local energy flux"
@@ -68,7 +69,7 @@ def energy_transport(
     lengths = {one.units for one in frames.space.values()}
     length = lengths.pop() if len(lengths) == 1 else None
     amount = frames.units("energy") if frames.grid and "energy" in frames.dataset else None
-    density = quotient(amount, length if length in (None, "1") or len(axes) == 1 else f"{length}{len(axes)}")
+    density = quotient(amount, length, len(axes))
     speed = quotient(length, frames.time.units)
     flux = {"units": " ".join(dict.fromkeys([density["units"], speed["units"]]))} if density and speed else {}
     if not energy.has_flux:
@@ -128,6 +129,8 @@ def _sweep(energy: Energy, keep: dict[str, np.ndarray]) -> tuple[np.ndarray, np.
 def _compare(frames: Frames, equation: Equation, total: np.ndarray) -> None:
     if equation is not frames.equation or "energy" not in frames.dataset:
         return
+    if any(isinstance(modes.axis.boundary, Absorbing) for modes in frames.modes):
+        return  # what the layers hold depends on their memory, which frames do not save
     recorded = frames.dataset["energy"].values.ravel()[: len(total)]
     gap = np.abs(total - recorded).max() / (np.abs(recorded).max() or 1)
     if gap > 1e-4:

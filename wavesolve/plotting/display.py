@@ -13,6 +13,7 @@ from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from wavesolve.errors import InputError
 from wavesolve.io.opening import as_path
@@ -58,7 +59,7 @@ class Picture(Figure):
 
 
 def new_figure() -> Picture:
-    figure = Picture(layout="constrained")
+    figure = Picture(layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06))
     FigureCanvasAgg(figure)
     return figure
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from wavesolve.analysis.frames import Frames
 from wavesolve.plotting import panels
 from wavesolve.plotting.display import COLOURS
-from wavesolve.plotting.runs import arrange, field_rows, space_time
+from wavesolve.plotting.runs import Row, arrange, field_rows, space_time
 from wavesolve.plotting.views import Quantity, View, views
 
 _PATH: Any = {"color": "#009e73", "linewidth": 1.0}
@@ -41,18 +42,15 @@ def draw_transport(figure: Figure, result: xr.Dataset, times: Any) -> None:
     rows, width = field_rows(frames, times, overlay)
     if has_flux and "component" not in result.dims and times is None and len(frames.time.values) > 4:
         flux = Quantity("flux", np.real, panels.labelled("energy flux", result["flux"]), True)
-        rows[0][0].append(space_time(views(frames, 0)[0], flux))
+        rows[0].panels.append(space_time(views(frames, 0)[0], flux))
         width = 9.0
-    rows.append(
-        ([lambda axes, name=name: _motion(axes, frames, name) for name in ("centroid", "velocity")], 2.0)
-    )  # type: ignore[misc]
+    rows.append(Row([partial(_motion, frames=frames, name=name) for name in ("centroid", "velocity")], 2.0))
     arrange(figure, rows, width)
 
 
 def _wrapped(result: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The centroid inside the box, and how many times it has gone round."""
-    centroid = result["centroid"]
-    centroid = (centroid.sel(component=name) if "component" in centroid.dims else centroid).values
+    centroid = result["centroid"].sel({"component": name} if "component" in result.dims else {}).values
     points = result[name].values
     period = result[name].attrs.get("period")
     if period is None:
@@ -74,7 +72,9 @@ def _arrows(axes: Axes, result: xr.Dataset, view: View, frame: int) -> None:
         x, y = np.meshgrid(*(flux[name].values for name in view.shown), indexing="ij")
         strong = size > 0.1 * largest
         arrows = (across[strong] / largest, up[strong] / largest)
-        axes.quiver(x[strong], y[strong], *arrows, color=COLOURS[5], scale=_ARROWS / 1.6, width=0.005)
+        axes.quiver(
+            x[strong], y[strong], *arrows, color=COLOURS[0], zorder=3, scale=_ARROWS / 1.6, width=0.005
+        )
 
 
 def _motion(axes: Axes, frames: Frames, name: str) -> None:
@@ -83,8 +83,13 @@ def _motion(axes: Axes, frames: Frames, name: str) -> None:
     for column, axis, colour in zip(values.T, frames.space, COLOURS, strict=False):
         panels.history(axes, frames.time, column, color=colour, label=axis)
     axes.set_ylabel(panels.labelled(name, variable))
-    if name == "velocity":  # with zero in view, rounding does not look like motion
+    # Rounding must not be magnified until it looks like motion.
+    least = 1e-4 * max(np.ptp(one.values) for one in frames.space.values())
+    if name == "velocity":
+        least /= np.ptp(frames.time.values) or 1
         axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
         axes.margins(y=0.15)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, (low + high) / 2 - least), max(high, (low + high) / 2 + least))
     if values.shape[1] > 1:
         axes.legend(ncols=3)

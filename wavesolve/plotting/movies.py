@@ -32,7 +32,7 @@ def animate(
 ) -> Path:
     """Write a run, or the density from `energy_transport`, as a film, and return its path.
 
-    path: ends in .gif, or in .mp4, which needs ffmpeg. A GIF of a long run skips frames evenly to keep to 400.
+    path: ends in .gif, or in .mp4, which needs ffmpeg. A GIF skips frames evenly to keep to 400.
     fps: frames a second.
     variable, time: as for `plot`.
     """
@@ -68,8 +68,9 @@ def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
     height = 2.6 if is_line else min((width / columns - 1.5) * max(view.height for view in cuts) + 0.7, 5.0)
     # Video codecs want an even number of pixels.
     figure.set_dpi(100)
-    figure.set_size_inches(*(2 * round(50 * size) / 100 + 1e-9 for size in (width, rows * height + 0.3)))
-    places = iter(figure.subplots(rows, columns, squeeze=False).flat)
+    figure.set_size_inches(round(25 * width) / 25, round(25 * (rows * height + 0.3)) / 25)
+    ratios = [1, 1, cuts[0].height] if len(cuts) == 3 else None  # xy, xz and yz to one scale
+    places = iter(figure.subplots(rows, columns, squeeze=False, width_ratios=ratios).flat)
     moving: list[tuple[Any, View, Quantity]] = []
     for quantity in shown:
         samples = [[view.read(quantity, frame) for view in cuts] for frame in spread(count, 24)]
@@ -153,7 +154,9 @@ def _write_gif(
     pixels = np.unique(some.reshape(-1, 3) @ np.array([2**16, 2**8, 1]))
     distinct = Image.fromarray((pixels[None, :, None] >> np.array([16, 8, 0]) & 255).astype(np.uint8))
     palette = distinct.quantize(254)
-    palette.putpalette([255, 255, 255, 0, 0, 0, *(palette.getpalette() or [])[: 3 * 254]])
+    entries = np.reshape(palette.getpalette() or [], (-1, 3))[:254]
+    entries = entries[entries.min(axis=1) < 249]  # Pillow matches colours coarsely, and would grey the paper
+    palette.putpalette([255, 255, 255, 0, 0, 0, *entries.ravel().tolist()])
     pictures = (render(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in chosen)
     next(pictures).save(
         target, save_all=True, append_images=pictures, duration=round(1000 / fps), loop=0, optimize=False

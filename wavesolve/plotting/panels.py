@@ -7,12 +7,18 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from wavesolve.analysis.dimensions import Coordinate
 
-DIVERGING, SEQUENTIAL = "RdBu_r", "magma_r"
+DIVERGING = "RdBu_r"
+#: From the diverging map's neutral grey, so that nothing looks the same in both.
+SEQUENTIAL = LinearSegmentedColormap.from_list(
+    "wavesolve", [(0.97, 0.97, 0.97, 1), *colormaps["magma"](np.linspace(0.92, 0.08, 8))]
+)
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def label(name: str, units: Any = None) -> str:
@@ -25,8 +31,7 @@ def labelled(name: str, variable: Any) -> str:
 
 
 def unit_text(units: Any) -> str:
-    powers = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    return re.sub(r"(?<=[A-Za-z)])\^?(-?\d)\b", lambda found: found[1].translate(powers), plain(units))
+    return re.sub(r"(?<=[A-Za-z)])\^?(-?\d)\b", lambda found: found[1].translate(_RAISED), plain(units))
 
 
 def plain(text: Any) -> str:
@@ -44,6 +49,9 @@ def position(coordinate: Coordinate, index: int, name: str | None = None) -> str
     step = np.ptp(coordinate.values) / max(1, len(coordinate.values) - 1)
     digits = int(np.clip(np.log10(abs(value) / step) + 2, 4, 12)) if value and step else 4
     text = f"{name or plain(coordinate.dimension)} = {value if abs(value) > 1e-9 * step else 0:.{digits}g}"
+    text = re.sub(
+        r"(?<=\d)e\+?(-?)0*(\d+)$", lambda found: "×10" + (found[1] + found[2]).translate(_RAISED), text
+    )
     return text.replace("-", "−") + ("" if units in (None, "1") else f" {unit_text(units)}")
 
 

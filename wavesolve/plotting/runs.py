@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,18 +20,23 @@ from wavesolve.plotting.display import COLOURS
 from wavesolve.plotting.views import MOST_ROWS, Quantity, View, extended, quantities, spread, views
 
 Panel = Callable[[Axes], None]
-#: A row of panels, and its height in inches.
-Row = tuple[list[Panel], float]
 _FEWEST_ROWS = 5  # with fewer frames than this, lines say more than a space-time diagram
 
 
+class Row(NamedTuple):
+    panels: list[Panel]
+    height: float  # in inches
+    widths: list[float] | None = None  # relative ones; by default the panels share the row equally
+
+
 def arrange(figure: Figure, rows: list[Row], width: float) -> None:
-    heights = [height for _, height in rows]
+    heights = [row.height for row in rows]
     figure.set_size_inches(width, sum(heights))
     parts = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights, hspace=0)
-    for part, (row, _) in zip(parts[:, 0], rows, strict=True):
-        for axes, panel in zip(part.subplots(1, len(row), squeeze=False)[0], row, strict=True):
-            panel(axes)
+    for part, row in zip(parts[:, 0], rows, strict=True):
+        places = part.add_gridspec(1, len(row.widths or row.panels), width_ratios=row.widths)
+        for index, panel in enumerate(row.panels):
+            panel(part.add_subplot(places[index]))
 
 
 def draw_run(figure: Figure, dataset: xr.Dataset, frames: Frames | None, times: Any) -> None:
@@ -44,9 +50,9 @@ def draw_run(figure: Figure, dataset: xr.Dataset, frames: Frames | None, times: 
         if one.dims == ("probe_time", "probe") and one.size
     ]
     wanted = [name for name in traces if frames and name.removesuffix("_probe") in frames.fields] or traces
-    below += [lambda axes, name=name: _probes(axes, dataset, name) for name in wanted]  # type: ignore[misc]
+    below += [partial(_probes, dataset=dataset, name=name) for name in wanted]
     for start in range(0, len(below), 2):
-        rows.append((below[start : start + 2], 2.4 if wanted or not rows else 1.6))
+        rows.append(Row(below[start : start + 2], 2.4 if wanted or not rows else 1.7))
     if not rows:
         raise InputError("run holds no field, energy history or probe trace to draw; save one of them")
     arrange(figure, rows, width)
@@ -60,25 +66,25 @@ def field_rows(frames: Frames, times: Any, overlay: Any = None) -> tuple[list[Ro
         (view,) = views(frames, 0)
         lines = chosen or (list(range(count)) if count < _FEWEST_ROWS else None)
         made = [_profiles(view, one, lines) if lines else space_time(view, one, overlay) for one in shown]
-        return [(made[i : i + 2], 3.0 if lines else 3.6) for i in range(0, len(made), 2)], 6.4 if len(
-            made
-        ) == 1 else 9.0
+        rows = [Row(made[start : start + 2], 3.0 if lines else 3.6) for start in range(0, len(made), 2)]
+        return rows, 6.4 if len(made) == 1 else 9.0
     if ndim == 2:
         (view,) = views(frames, 0)
         chosen = chosen or spread(count, 4 if len(shown) == 1 else 3)
-        per_row = len(chosen) if len(shown) > 1 or view.height > 1.3 else 2
-        per_row = min(per_row, len(chosen), 4)
+        per_row = min(len(chosen), 2 if len(shown) == 1 and len(chosen) == 4 and view.height <= 1.3 else 4)
         cells = [[(view, one, frame) for frame in chosen] for one in shown]
+        widths = [1.0] * per_row
     else:
         chosen = chosen or (spread(count, 3)[-2:] if len(shown) == 1 else [count - 1])
-        per_row = 3
         cells = [[(view, one, frame) for view in views(frames, frame)] for frame in chosen for one in shown]
+        per_row, widths = 3, [1.0, 1.0, cells[0][0][0].height]  # xy, xz and yz to one scale
     width = min(1.4 + 3.0 * per_row, 11.0) if per_row > 1 else 5.4
     rows = []
     for group in cells:
         made = _planes(group, per_row, overlay, ndim == 3)
-        height = (width / per_row - 1.2) * max(view.height for view, _, _ in group) + 0.8
-        rows += [(made[i : i + per_row], min(height, 6.0)) for i in range(0, len(made), per_row)]
+        tallest = max(view.height * part for (view, _, _), part in zip(group, widths, strict=False))
+        height = (width - 0.4 - (0.7 if ndim == 3 else 1.1) * per_row) / sum(widths) * tallest + 0.85
+        rows += [Row(made[i : i + per_row], min(height, 6.0), widths) for i in range(0, len(made), per_row)]
     return rows, width
 
 
@@ -119,16 +125,16 @@ def _planes(
     quantity = cells[0][1]
     planes = [view.read(quantity, frame) for view, _, frame in cells]
     reaches = [panels.reach([plane], quantity.signed) for plane in planes]
+    common = panels.reach(planes, quantity.signed)
+    # A plane that holds only rounding is drawn as the nothing that it is.
+    reaches = [one if one[1] > 1e-6 * common[1] else common for one in reaches]
     limits = [limit for _, limit, _ in reaches if limit]
     shared = together or not limits or max(limits) < 2.5 * min(limits)
-    common = panels.reach(planes, quantity.signed)
 
     def panel(index: int) -> Panel:
         def draw(axes: Axes) -> None:
             view, _, frame = cells[index]
-            scale = panels.colours(
-                *(common if shared or not reaches[index][1] else reaches[index]), quantity.signed
-            )
+            scale = panels.colours(*(common if shared else reaches[index]), quantity.signed)
             drawn = view.draw(axes, planes[index], scale)
             axes.set_title(
                 ", ".join(filter(None, [panels.position(view.frames.time, frame, "t"), view.title]))
@@ -166,6 +172,8 @@ def _energy(axes: Axes, dataset: xr.Dataset) -> None:
     values, text = energy.values, panels.labelled("energy", energy)
     if np.ptp(values) < 1e-3 * abs(values[0]):
         values, text = (values - values[0]) / abs(values[0]), "relative change\nof the energy"
+        limit = max(1.2 * np.abs(values).max(), 2e-15)
+        axes.set_ylim(-limit, limit)
     panels.history(axes, coordinate(dataset, str(energy.dims[0])), values, color=COLOURS[0])
     axes.set_ylabel(text)
 

@@ -77,7 +77,7 @@ class View(NamedTuple):
 
     def draw(self, axes: Axes, values: np.ndarray, scale: dict[str, Any]) -> Any:
         """A plane, to scale, with the outlines of the medium and of any absorbing layers."""
-        drawn = panels.image(axes, *self.axes, values, scale)  # type: ignore[call-arg]
+        drawn = panels.image(axes, self.axes[0], self.axes[1], values, scale)
         axes.set_box_aspect(self.height)
         axes.locator_params(nbins=5)
         self.mark_layers(axes)

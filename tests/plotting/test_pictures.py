@@ -1,0 +1,142 @@
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+from PIL import Image
+
+import wavesolve as ws
+from wavesolve.plotting import display, movies
+
+
+def field(*sizes, frames=6):
+    """A foreign field that is time + 10 x + 100 y + 1000 z − 3, stored with its axes reversed."""
+    coords = {"time": np.arange(float(frames))} | {
+        a: np.arange(float(n)) for a, n in zip("xyz", sizes, strict=False)
+    }
+    values = sum(10**i * xr.DataArray(one, {name: one}) for i, (name, one) in enumerate(coords.items())) - 3
+    return values.T.rename("p")
+
+
+def images(figure):
+    return [axes.images[0] for axes in figure.axes if axes.images]
+
+
+@pytest.fixture(scope="module")
+def run():
+    output = ws.Output(units={"x": "m", "time": "s", "u": "Pa"})
+    return ws.solve(
+        ws.KleinGordon(), ws.Grid(x=(-16, 16, 96)), ws.WavePacket(2, center=8, width=1.5),
+        t_end=12, save_every=1, probes=ws.Probes([1.5, -3], every=0.1), output=output,
+    )  # fmt: skip
+
+
+def test_one_dimension_gives_a_space_time_diagram_the_energy_and_the_probes(run, tmp_path):
+    figure = ws.plot(run, tmp_path / "new" / "run.png")
+    diagram, energy, probes = figure.axes
+    assert (diagram.get_xlabel(), diagram.get_ylabel()) == ("x (m)", "time (s)")
+    (image,) = images(figure)
+    np.testing.assert_array_equal(image.get_array(), run.u)
+    assert image.norm.vmin == -image.norm.vmax
+    assert image.colorbar.ax.get_ylabel() == "u (Pa)"
+    assert np.abs(energy.lines[0].get_ydata()).max() < 1e-14
+    np.testing.assert_array_equal(probes.lines[1].get_ydata(), run.u_probe[:, 1])
+    assert np.asarray(Image.open(tmp_path / "new" / "run.png")).std() > 10
+
+
+def test_two_dimensions_give_snapshots_with_x_across():
+    data = field(5, 3)
+    shown = images(ws.plot(data.isel(y=slice(None, None, -1))))
+    assert [image.axes.get_title() for image in shown] == ["t = 0", "t = 2", "t = 3", "t = 5"]
+    np.testing.assert_array_equal(shown[-1].get_array(), data.isel(time=-1).transpose("y", "x"))
+    assert (shown[0].origin, shown[0].axes.get_xlim(), shown[0].axes.get_xlabel()) == (
+        "lower",
+        (-0.5, 4.5),
+        "x",
+    )
+
+
+def test_three_dimensions_give_slices_through_the_wave():
+    data = 0 * field(7, 6, 5)
+    data.loc[{"x": 1, "y": 4, "z": 2}] = 1
+    shown = images(ws.plot(data, times=3.2))
+    assert [image.axes.get_title() for image in shown] == ["t = 3, z = 2", "t = 3, y = 4", "t = 3, x = 1"]
+
+
+def test_few_frames_and_complex_fields_give_lines(run):
+    real, size = ws.plot(1j * run.u.isel(time=-1)).axes
+    assert (real.get_ylabel()[:4], size.get_ylabel()[:3]) == ("Re u", "|u|")
+    np.testing.assert_array_equal(size.lines[0].get_ydata(), abs(run.u[-1]))
+
+
+def test_a_run_that_saved_only_probes(run):
+    (axes,) = ws.plot(run[["u_probe"]]).axes
+    assert [line.get_label() for line in axes.lines] == ["x = 1.5", "x = −3"]
+
+
+def test_dispersion_is_drawn_over_the_theory_with_the_error_below(run):
+    omega, _, error, _ = ws.plot(ws.dispersion(run)).axes
+    lines = {line.get_label(): line for line in omega.lines}
+    for name in ("theory", "measured"):
+        k, values = lines[name].get_data()
+        assert k.size > 10
+        np.testing.assert_allclose(values, np.hypot(k, 1), rtol=1e-9)
+    assert omega.get_ylabel().endswith("(rad s⁻¹)")
+    assert error.get_yscale() == "log"
+    assert error.lines[0].get_ydata().max() < 1e-9
+
+
+def test_the_centroid_is_drawn_inside_the_box(run):
+    result = ws.energy_transport(run)
+    density, flux, centroid, _ = ws.plot(result).axes
+    assert result.centroid[-1] > 16
+    assert np.nanmax(np.abs(density.lines[0].get_xdata())) < 16
+    np.testing.assert_array_equal(flux.images[0].get_array(), result.flux)
+    np.testing.assert_array_equal(centroid.lines[0].get_ydata(), result.centroid)
+
+
+def test_pyplot_finds_the_figure_and_figures_do_not_pile_up(run):
+    ws.plot(run.u[0])
+    before = len(pyplot.get_fignums())
+    assert ws.plot(run.u[0]) is pyplot.gcf()
+    assert len(pyplot.get_fignums()) == before
+
+
+def test_a_script_without_a_display_is_told_how_to_save(run, capsys):
+    figure = ws.plot(run.u[0])
+    display._show_unseen()
+    assert "no display" in capsys.readouterr().err
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    display._show_unseen()
+    assert not capsys.readouterr().err
+
+
+def test_a_gif_needs_no_other_program(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(movies, "MOST_GIF_FRAMES", 3)
+    with Image.open(ws.animate(field(2, 2) % 7 - 3, tmp_path / "run.gif", fps=10)) as film:
+        assert (film.n_frames, film.info["duration"]) == (3, 100)
+        first = np.asarray(film.convert("RGB"))
+        film.seek(2)
+        assert (np.asarray(film.convert("RGB")) != first).mean() > 0.2
+    with pytest.raises(ws.InputError, match="needs ffmpeg"):
+        ws.animate(field(4), tmp_path / "run.mp4")
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+def test_mp4(tmp_path):
+    assert ws.animate(field(4, frames=2), tmp_path / "run.mp4").read_bytes()[4:8] == b"ftyp"
+
+
+def test_mistakes(run, tmp_path):
+    for call, message in [
+        (lambda: ws.plot(run, "u_t"), "ends in"),
+        (lambda: ws.plot(run, times=99), "from 0 to 12"),
+        (lambda: ws.plot(run, variable="v"), "not in the dataset"),
+        (lambda: ws.plot({"a": run}), "result of dispersion"),
+        (lambda: ws.animate(run, tmp_path / "run.avi"), ".gif, .mp4"),
+        (lambda: ws.animate(run, tmp_path / "run.gif", fps=0), "fps"),
+    ]:
+        with pytest.raises(ws.InputError, match=message):
+            call()
