@@ -175,7 +175,7 @@ class UniformFlow(Flow):
         scale, state, row_of = self.transform.scale, self._state, self.modes.row_of
         force_kernel, where = force.block_kernel, force.block_points
         plain = not (self._drives or self.modes.is_mixed or self.modes.is_matrix)
-        stage = kernels.STAGE[self._sheared]
+        stage = kernels.stage
         for now, kick, drift in stages(t, h, kicks, drifts, steps):
             poll()
             sweep_points(force_kernel, (now, *where), True, True)
@@ -214,7 +214,7 @@ class UniformFlow(Flow):
             self._matrix_steps(block, start, tables, steps, forcing)
             self._measure_matrix(block, start)
             return
-        drift, measures = kernels.DRIFT[self._sheared], (modes.omega2, self._column_weights, self._sums)
+        drift, measures = kernels.drift, (modes.omega2, self._column_weights, self._sums)
         drift(block, start, self._state, modes.row_of, tables, steps, *measures)
         if forcing:
             self._add_forcing(block, start, forcing)
@@ -230,7 +230,7 @@ class UniformFlow(Flow):
             self._matrix_steps(block, start, tables, 1, forcing)
             return
         self.modes.to_state(block, start)
-        kernels.STAGE[self._sheared](block, start, self._state, self.modes.row_of, tables, kick)
+        kernels.stage(block, start, self._state, self.modes.row_of, tables, kick)
         if forcing:
             self._add_forcing(block, start, forcing)
             copy_in(block, start, self._state[0])

@@ -94,5 +94,6 @@ def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:
     # A smooth pulse that straddles the ends has a tail too, but one that falls steeply.
     amplitude = np.abs(spectrum[worst])
     broken = tail > _UNRESOLVED or amplitude[-width:].sum() > 0.1 * amplitude[-2 * width : -width].sum()
-    local = rough.max() > (4 if axis.n >= 64 else 1.2) * np.median(rough) or (repeated and axis.n < 64)
-    return tail, bool(at_ends and broken and local and not isinstance(axis.boundary, Absorbing))
+    local = at_ends and rough.max() > (4 if axis.n >= 64 else 1.2) * np.median(rough)
+    located = local or (repeated and axis.n < 64)  # so few points cannot show where a slight kink is
+    return tail, bool(located and broken and not isinstance(axis.boundary, Absorbing))

@@ -58,7 +58,7 @@ class Exact(Stepper):
         panels = [
             sorted(panel)
             for formula in self.force.timed
-            for panel in formula_panels(formula, t0, t1, problem.tol / 10, **options, **problem.points)
+            for panel in formula_panels(formula, t0, t1, problem.tol / 10, **options | problem.points)
         ]
         edges = sorted({edge for panel in panels for edge in panel}, reverse=t1 < t0)
         pairs = pairwise(edges)

@@ -1,0 +1,40 @@
+"""What the benchmarks share: fair timing, FFTW's own floor, and Markdown tables."""
+
+import time
+
+import numpy as np
+import pyfftw
+
+
+def best_times(*functions, seconds=1.5):
+    """The shortest time of each function. They take turns, so that a slow spell of the machine hits all."""
+    best, end, rounds = [np.inf] * len(functions), None, 0
+    while rounds < 4 or time.perf_counter() < end:
+        for index, function in enumerate(functions):
+            function()  # the other functions have just emptied the caches
+            start = time.perf_counter()
+            function()
+            best[index] = min(best[index], time.perf_counter() - start)
+        end, rounds = end or time.perf_counter() + seconds, rounds + 1
+    return best
+
+
+def fftw_plans(shape, threads=1, dtype="float64"):
+    """FFTW's measured forward and inverse real transforms of a whole array, as functions."""
+    real = pyfftw.zeros_aligned(shape, dtype)
+    modes = pyfftw.zeros_aligned((*shape[:-1], shape[-1] // 2 + 1), np.result_type(dtype, np.complex64))
+    options = {"axes": range(len(shape)), "flags": ["FFTW_MEASURE", "FFTW_DESTROY_INPUT"], "threads": threads}
+    forward = pyfftw.FFTW(real, modes, **options)
+    inverse = pyfftw.FFTW(modes, real, direction="FFTW_BACKWARD", **options)
+    real[...], modes[...] = 0, 0  # repeated unscaled transforms of anything else would overflow
+    return forward.execute, inverse.execute
+
+
+def label(shape):
+    return f"{shape[0]}{' ²³'[len(shape) - 1]}".strip()
+
+
+def table(title, header, rows):
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
