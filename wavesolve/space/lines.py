@@ -69,10 +69,11 @@ def _scatter(block: Any, values: Any, inner: int, first: int, count: int, add: b
 
 
 class Bench:
-    """One thread's block, with the plans that transform it, and room for values on the cells' faces."""
+    """One thread's block, with the plans that transform it, a spare, and room for values on the faces."""
 
     def __init__(self, axis: Axis, width: int, dtype: np.dtype, measure: bool) -> None:
         self.block, self.faces = aligned((axis.n, width), dtype), aligned((axis.n + 1, width), dtype)
+        self.spare = aligned(self.block.shape, dtype)
         points, complex_dtype = self.block, np.result_type(dtype, np.complex64)
         directions: tuple[Any, Any] = ("FFTW_FORWARD", "FFTW_BACKWARD")
         if axis.walls:

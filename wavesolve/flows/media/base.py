@@ -10,15 +10,25 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve.equations.classes import Coupled, KleinGordon, Wave
 from wavesolve.equations.problem import Problem
 from wavesolve.flows.base import Flow, SymbolFunction
 from wavesolve.flows.media.impulses import impulses
-from wavesolve.flows.media.operators import operator_for
+from wavesolve.flows.media.operators import Operator, Symbol
 from wavesolve.flows.media.probes import PointProbes
 from wavesolve.flows.media.series import Series, converged, fit
+from wavesolve.flows.media.stiffness import CoupledLayers, Medium
 
 # A sixth-order splitting at two step sizes uses a dozen tables.
 _TABLES_KEPT = 32
+
+
+def _operator(problem: Problem) -> Operator:
+    if isinstance(problem.equation, KleinGordon | Wave):
+        return Medium(problem)
+    if isinstance(problem.equation, Coupled) and problem.is_open:
+        return CoupledLayers(problem)
+    return Symbol(problem)
 
 
 class PointFlow(Flow):
@@ -26,8 +36,9 @@ class PointFlow(Flow):
 
     def __init__(self, problem: Problem, rule: str) -> None:
         super().__init__(problem, rule)
-        self.operator: Any = operator_for(problem)
+        self.operator: Any = _operator(problem)
         self.omega_max = math.sqrt(self.operator.ceiling)
+        self._moment = 1 / self.omega_max if self.omega_max else 1.0
         self.backward_rate = math.inf if problem.is_open else 2 * problem.largest_damping
         self.needs_smooth_functions = self.operator.modes is None
         self._shape = (2, problem.components, *problem.shape)
@@ -67,21 +78,22 @@ class PointFlow(Flow):
             return rounding
         return max(rounding, 1e-3 * problem.tol * abs(h) / (abs(t) + abs(h)))
 
-    def _mean_forces(self, t: float, h: float, steps: int) -> Iterator[Any]:
-        """The sources' mean over each step, or None, for the rules that hold them constant."""
+    def _source_impulses(self, t: float, h: float, steps: int) -> Iterator[Any]:
+        """The sources' `_impulse` over each step, or None, for the rules that hold them constant."""
         means = []
-        for drive in self._drives:
+        for drive, kick in zip(self._drives, self._kicks, strict=True):
             if rule := impulses(drive.signal, t, h * np.arange(1, steps + 1), 0.0):
                 areas = (rule.values * rule.weights).sum(axis=1)
-                means.append((np.add.reduceat(areas, np.r_[0, rule.marks[:-1]]) / h, drive.profile))
+                means.append((np.add.reduceat(areas, np.r_[0, rule.marks[:-1]]) / self._moment, kick))
         for step in range(steps):
-            yield sum(mean[step] * profile for mean, profile in means) if means else None
+            yield sum(float(mean[step]) * kick for mean, kick in means) if means else None
 
     def load(self, u: np.ndarray, v: np.ndarray) -> None:
         fields = self._fields(self._state)
+        self._state[...] = 0
         with np.errstate(over="ignore"):
-            fields[0], fields[1] = u, v
-        self._memory(self._state)[...] = 0
+            fields[0] = u
+        self.kick(1.0, v)
         self._changed()
 
     def positions(self) -> np.ndarray:
@@ -113,6 +125,22 @@ class PointFlow(Flow):
     def kick(self, weight: float, force: np.ndarray) -> None:
         with np.errstate(all="ignore"):
             self._fields(self._state)[1] += weight * force
+            if (memory := self.operator.companion(force)) is not None:
+                self._memory(self._state)[...] += weight * memory
+                self._changed()
+
+    def _impulse(self, force: np.ndarray, duration: float) -> np.ndarray:
+        """The state that a kick leaves from rest."""
+        state = np.zeros_like(self._state)
+        self._fields(state)[1] = duration * force
+        if (memory := self.operator.companion(force)) is not None:
+            self._memory(state)[...] = duration * memory
+        return state
+
+    @cached_property
+    def _kicks(self) -> list[np.ndarray]:
+        """For each source, the state that its profile leaves when it acts for 1 / ω_max."""
+        return [self._impulse(drive.profile, self._moment) for drive in self._drives]
 
     @cached_property
     def _series(self) -> Series:

@@ -69,7 +69,8 @@ class ChebyshevFlow(PointFlow):
     def _step(self, h: float) -> _Step:
         def rows(count: int) -> np.ndarray:
             nodes = self._series.nodes(count)
-            maps = propagator(nodes, h, self.damping, rule=self.rule)
+            times = h if self.damping or self.rule != "exact" else self._within_a_period(h, count)
+            maps = propagator(nodes, times, self.damping, rule=self.rule)
             # xx − 1 and vv − 1, without the cancellation that would make many short steps drift.
             loss = -nodes * maps.xf
             changes = [loss, maps.vx], [maps.xv, loss - 2 * self.damping * maps.xv]
@@ -83,6 +84,12 @@ class ChebyshevFlow(PointFlow):
             return _Step(self._series.nodes(count), table[:2], table[2:], sizes)
 
         return self._cached(h, make)
+
+    def _within_a_period(self, h: float, count: int) -> np.ndarray:
+        """`h` less whole periods of each node, in extended precision. Rounded phases would make energy drift."""
+        cycles = np.sqrt(self._series.nodes(count, np.longdouble)) / (4 * np.arccos(np.longdouble(0)))
+        whole = np.round(cycles * h)
+        return (h - whole / np.where(whole, cycles, 1)).astype(float)
 
     def _advance(self, t: float, h: float, wanted: Any) -> None:
         """One step. `wanted` is None, or the offsets at which to sample the probes and an array for them."""

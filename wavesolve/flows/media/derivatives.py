@@ -3,6 +3,9 @@
 The staggered spectral derivative is δS: δ is the difference of neighbours, and S multiplies each mode by
 (k dx/2) / sin(k dx/2). So the operator is S δᵀ b δ S, which is symmetric and never negative, needs only the
 points' own basis whatever the walls, and gives the Nyquist mode its true frequency.
+
+S reaches far, and across a jump in density that costs an error as large as the contrast. So S is written as
+1 + Q δᵀδ, and next to strong jumps Q is masked: χQχ. There the derivative is the plain difference.
 """
 
 from __future__ import annotations
@@ -15,11 +18,17 @@ import numpy as np
 
 from wavesolve.equations.problem import Problem
 from wavesolve.flows.media import kernels
-from wavesolve.flows.media.faces import face_values
+from wavesolve.flows.media.faces import face_values, smoothness
 from wavesolve.flows.media.layers import Layer
 from wavesolve.space import bases
 from wavesolve.space.lines import Bench, Lines
 from wavesolve.space.workers import Workers
+
+
+def _excess(angle: np.ndarray) -> np.ndarray:
+    """Q = (a / sin a − 1) / (4 sin² a) at a = k dx / 2. The difference a − sin a is summed, since it cancels."""
+    series = sum((-angle * angle) ** j / math.factorial(2 * j + 3) for j in range(12))
+    return series / (4 * np.sinc(angle / np.pi) ** 3)
 
 
 class SecondDerivative:
@@ -41,7 +50,8 @@ class SecondDerivative:
         self._lines = lines = Lines(problem.grid, problem.team, index, problem.dtype, threads)
         axis, self._workers, self.layer = lines.axis, workers, layer
         self._signs = [bases.MIRROR[wall] for wall in axis.walls] if axis.walls else [0.0, 0.0]
-        self._sharpen = lines.multiplier(lambda k: 1 / np.sinc(k * axis.spacing / (2 * np.pi)))
+        self._whole = lines.multiplier(lambda k: 1 / np.sinc(k * axis.spacing / (2 * np.pi)))
+        self._excess = lines.multiplier(lambda k: _excess(k * axis.spacing / 2))
         self._square = lines.multiplier(lambda k: (k * length) ** 2)
         ratio = (length / axis.spacing) ** 2
 
@@ -51,20 +61,35 @@ class SecondDerivative:
         self._is_weighted = density is not None
         #: b on the faces of each block.
         self._weights: Any = [np.full((axis.n + 1, lines.width), ratio, problem.dtype)] * lines.count
+        #: χ for each block, or None where it is 1 throughout.
+        self._masks: list[Any] = [None] * lines.count
         if density is not None:
             self._weights = lines.pack(density[None], weights)[0]
+            masks = lines.pack(
+                density[None], lambda block: smoothness(np.where(block > 0, block, 1), not axis.walls)
+            )
+            self._masks = [mask.copy() if mask.min() < 1 else None for mask in masks[0]]
+            self._ones = np.ones((axis.n + 1, lines.width), problem.dtype)
         rows = len(layer.rows) if layer else 0
         self._memory_shape = (2, problem.components, lines.count, rows, lines.width)
         self.memory_size = math.prod(self._memory_shape)
 
-    def apply(self, u: np.ndarray, out: np.ndarray, add: bool, memory: Any, rates: Any, lead: float) -> None:
+    def apply(
+        self,
+        u: np.ndarray,
+        out: np.ndarray,
+        add: bool,
+        memory: Any = None,
+        rates: Any = None,
+        lead: float = 0.0,
+    ) -> None:
         """Put the result in `out`, or add it. Without a `memory` the layer is ignored."""
         layer = None if memory is None else self.layer
         if layer:
             memory, rates = memory.reshape(self._memory_shape), rates.reshape(self._memory_shape)
 
         def staggered(bench: Bench, component: int, number: int) -> None:
-            bench.filter(self._sharpen)
+            self._sharpen(bench, self._masks[number], adjoint=False)
             kernels.difference(bench.block, bench.faces, *self._signs)
             if layer:
                 at = (0, component, number)
@@ -72,7 +97,7 @@ class SecondDerivative:
                     bench.faces, layer.rows, layer.faces, layer.shift, memory[at], rates[at], lead
                 )
             kernels.converge(bench.faces, self._weights[number], bench.block, not self._signs[0])
-            bench.filter(self._sharpen)
+            self._sharpen(bench, self._masks[number], adjoint=True)
             if layer:
                 at = (1, component, number)
                 kernels.stretch(
@@ -83,6 +108,26 @@ class SecondDerivative:
             self._workers, u, out, staggered if layer or self._is_weighted else self._plain, add
         )
 
+    def _sharpen(self, bench: Bench, mask: np.ndarray | None, adjoint: bool) -> None:
+        """Apply S, or its transpose."""
+        if mask is None:
+            bench.filter(self._whole)
+            return
+        block = bench.block
+        bench.spare[...] = block
+        if not adjoint:
+            self._curve(bench)
+        block *= mask
+        bench.filter(self._excess)
+        block *= mask
+        if adjoint:
+            self._curve(bench)
+        block += bench.spare
+
+    def _curve(self, bench: Bench) -> None:
+        kernels.difference(bench.block, bench.faces, *self._signs)
+        kernels.converge(bench.faces, self._ones, bench.block, not self._signs[0])
+
     def _plain(self, bench: Bench, component: int, number: int) -> None:
         bench.filter(self._square)
 
@@ -91,7 +136,7 @@ class SecondDerivative:
         sums, memory = np.zeros((len(u), self._lines.count)), memory.reshape(self._memory_shape)
 
         def add(bench: Bench, component: int, number: int) -> None:
-            bench.filter(self._sharpen)
+            self._sharpen(bench, self._masks[number], adjoint=False)
             kernels.difference(bench.block, bench.faces, *self._signs)
             if self.layer:
                 bench.faces[self.layer.rows] -= memory[0, component, number]
@@ -112,6 +157,11 @@ class SecondDerivative:
         if layer := self.layer:
             for name, part in zip(self._names(), memory.reshape(self._memory_shape), strict=True):
                 part[...] = self._lines.pack(read(name), lambda block: block[layer.rows])
+
+    def set_curvature(self, memory: np.ndarray, values: np.ndarray) -> None:
+        """Set the outer derivative's memory from an array (components, *local shape)."""
+        if layer := self.layer:
+            memory.reshape(self._memory_shape)[1] = self._lines.pack(values, lambda block: block[layer.rows])
 
     def _names(self) -> list[str]:
         return [f"layer_{self._lines.axis.name}_{kind}" for kind in ("slope", "curvature")]

@@ -23,15 +23,17 @@ from wavesolve.flows.media.series import converged, outside_bound, terms_needed
 
 # The ellipse reaches into the right half-plane, where exp(hζ) is large, and so are the terms that must
 # cancel. A step is kept to this many e-folds there, and to about this many terms.
-_GROWTH, _RADIANS = 5.0, 400.0
-_STEPS_PER_DRIFT = 8
+_GROWTH, _RADIANS = 6.0, 400.0
+# A slimmer ellipse than the smallest needs more terms but allows longer steps. This much of its overhang is best.
+_SLIMMING = 0.45
+_STEPS_PER_DRIFT = 4
 _SAMPLES_AT_ONCE = 512
 
 
 class _Step(NamedTuple):
     ellipse: Ellipse
     nodes: np.ndarray
-    #: The series for the change in the state, and for the response to a constant force.
+    #: The series for the change in the state, and for the response to an impulse spread evenly over the step.
     change: np.ndarray
     forced: np.ndarray
 
@@ -41,20 +43,19 @@ class FaberFlow(PointFlow):
         super().__init__(problem, rule)
         operator, self.dense_probes = self.operator, rule == "exact"
         self._left = -(2 * problem.largest_damping + operator.absorption + operator.growth)
-        self._ellipse = Ellipse.around(self._left, operator.growth, self._height())
-        self._rate = math.hypot(self._left, self._height())
+        self._rectangle = (self._left, operator.growth, 1.01 * self.omega_max or 1e-300)
+        self._rate = math.hypot(self._left, self.omega_max)
+        smallest = Ellipse.around(*self._rectangle)
+        self._overhang = _SLIMMING * (smallest.centre + smallest.across - operator.growth)
+        self._tallest = Ellipse.around(*self._rectangle, self._overhang).up
         self.longest_drift = _STEPS_PER_DRIFT * self._longest(1.0)
         self._work = np.zeros((3, self._state.size), problem.dtype)
         self._raw = np.empty(self._shape[1:], problem.dtype)
         self._rates = np.empty(operator.memory_size, problem.dtype)
 
-    def _height(self) -> float:
-        return 1.01 * self.omega_max or 1e-300
-
     def _longest(self, direction: float) -> float:
-        ellipse = self._ellipse
-        growth = ellipse.across + (ellipse.centre if direction > 0 else -ellipse.centre)
-        return min(_GROWTH / growth, _RADIANS / ellipse.up)
+        growth = self.operator.growth if direction > 0 else -self._left
+        return min(_GROWTH / (growth + self._overhang), _RADIANS / self._tallest)
 
     def drift(self, t: float, h: float, steps: int = 1) -> None:
         if not h:
@@ -63,10 +64,11 @@ class FaberFlow(PointFlow):
             self.drift_through(t, steps * h, np.empty(0))
             return
         with np.errstate(all="ignore"):
-            for force in self._mean_forces(t, h, steps):
-                self._state += self._sum(self._state, self._step(h), self._step(h).change)
-                if force is not None:
-                    self.push(h, force)
+            step = self._step(h)
+            for impulse in self._source_impulses(t, h, steps):
+                self._state += self._sum(self._state, step, step.change)
+                if impulse is not None:
+                    self._state += self._sum(impulse, step, step.forced)
 
     def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
         probes = self.problem.probes
@@ -79,27 +81,24 @@ class FaberFlow(PointFlow):
         return samples
 
     def push(self, h: float, force: np.ndarray) -> None:
+        if not h:
+            return
         steps, h = substeps(h, self._longest(h)) if self.rule == "exact" else (1, h)
         step = self._step(h)
         with np.errstate(all="ignore"):
-            part = total = self._sum(self._impulse(force, h), step, step.forced / h).copy()
+            part = total = self._sum(self._impulse(force, h), step, step.forced).copy()
             for _ in range(steps - 1):
                 total = total + part + self._sum(total, step, step.change)
             self._state += total
 
-    def _impulse(self, force: np.ndarray, duration: float) -> np.ndarray:
-        state = np.zeros_like(self._state)
-        self._fields(state)[1] = duration * force
-        return state
-
     def _step(self, h: float) -> _Step:
         def make() -> _Step:
-            ellipse = self._ellipse if self.rule == "exact" else self._clear_of_pole(h)
+            ellipse = Ellipse.around(*self._rectangle, self._room(h))
 
             def rows(count: int) -> np.ndarray:
                 z = h * ellipse.nodes(count)
                 change = np.expm1(z) if self.rule == "exact" else z / (1 - z / 2)
-                return fit(np.array([change, h * change / z]))
+                return fit(np.array([change, change / z]))
 
             radians = abs(h) * ellipse.up
             count, table = converged(
@@ -109,15 +108,18 @@ class FaberFlow(PointFlow):
 
         return self._cached(h, make)
 
-    def _clear_of_pole(self, h: float) -> Ellipse:
-        """The midpoint rule has a pole at 2/h, which must lie outside the ellipse."""
-        gap = 2 / h - self.operator.growth if h > 0 else self._left - 2 / h
+    def _room(self, h: float) -> float:
+        """How far the ellipse may overhang the rectangle. The midpoint rule's pole at 2/h must stay outside."""
+        growth = self.operator.growth if h > 0 else -self._left
+        if self.rule == "exact":
+            return max(_GROWTH / abs(h) - growth, self._overhang)
+        gap = 2 / abs(h) - growth
         if gap <= 0:
             raise InputError(
                 f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two e-folds in "
-                f"one step; keep dt below {2 / (2 / abs(h) - gap):.3g}"
+                f"one step; keep dt below {2 / growth:.3g}"
             )
-        return Ellipse.around(self._left, self.operator.growth, self._height(), gap / 2)
+        return gap / 2
 
     def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
         """One step of the exact flow, which adds the probes at the `offsets` to the `samples`."""
@@ -125,13 +127,13 @@ class FaberFlow(PointFlow):
         count = terms_needed(np.abs(step.change), allowed)
         watch = self._probes.watch if len(offsets) else None
         smooth, rough = [], []
-        for drive in self._drives:
+        for drive, kick in zip(self._drives, self._kicks, strict=True):
             if rule := impulses(drive.signal, t, np.array([h]), self._rate):
                 injection = self._cached(("injection", h, count), lambda: Injection(step.nodes, h, count))
                 if (strengths := injection.strengths(drive.signal, t, rule, allowed)) is None:
-                    rough.append(drive)
+                    rough.append((drive, kick))
                 else:
-                    smooth.append((strengths / step.ellipse.capacity, drive.profile))
+                    smooth.append((strengths / (step.ellipse.capacity * self._moment), kick))
         self._state += self._sum(self._state, step, step.change[:count], watch, smooth)
         if watch:
             terms = self._probes.collect()
@@ -140,11 +142,11 @@ class FaberFlow(PointFlow):
                 samples[part] = np.tensordot(
                     fit(np.exp(np.outer(offsets[part], step.nodes)))[:, :count], terms, 1
                 )
-        for drive in rough:
+        for drive, kick in rough:
             rule = impulses(drive.signal, t, np.r_[offsets, h], self._rate)
             assert rule is not None
-            series = self._responses(rule, step)[:, :count] / h
-            self._state += self._sum(self._impulse(drive.profile, h), step, series[-1], watch)
+            series = self._responses(rule, step)[:, :count] / self._moment
+            self._state += self._sum(kick, step, series[-1], watch)
             if watch:
                 samples += np.tensordot(series[:-1], self._probes.collect(), 1)
 
@@ -162,7 +164,7 @@ class FaberFlow(PointFlow):
     ) -> np.ndarray:
         """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` is shown u of each term.
 
-        For each (strengths, profile) that is `injected`, term k + 1 gains strengths[k] · profile in its v.
+        For each (strengths, kick) that is `injected`, term k + 1 gains strengths[k] · kick.
         """
         operator, ellipse, raw, rates = self.operator, step.ellipse, self._raw, self._rates
         self._work[0], self._work[1] = start, 0
@@ -176,7 +178,7 @@ class FaberFlow(PointFlow):
             raw.dtype
         )
         rows, medium = raw.reshape(len(raw), -1), (operator.scale, operator.extra, operator.friction)
-        size = self._norm(now[0])
+        size = self._norm(start) + sum(np.abs(part).sum() * self._norm(kick) for part, kick in injected)
         if watch:
             watch(now[0][0])
         for k in range(1, len(series)):
@@ -186,19 +188,20 @@ class FaberFlow(PointFlow):
             operator.over_points(kernels.faber_term, now[1], old[1], rows, total[1], *medium, numbers)
             if rates.size:
                 kernels.faber_memory(now[2], old[2], rates, total[2], numbers)
-            for strengths, profile in injected:
-                old[0][1] += np.multiply(profile, strengths[k - 1], raw)
-                total[0][1] += np.multiply(raw, numbers[3], raw)
+            for strengths, kick in injected:
+                kernels.inject(
+                    kick, self._size // 2, strengths[k - 1], self._work[k % 2], series[k], self._work[2]
+                )
             now, old = old, now
             if watch:
                 watch(now[0][0])
-            if k == len(series) // 2:
-                size = max(size, self._norm(now[0]))
         # Inside the ellipse the terms stay within a power of k of the first.
-        if 1e-30 < size < 1e30 and len(series) > 8 and not self._norm(now[0]) < 1e6 * size:
+        if 1e-30 < size < 1e30 and not self._norm(self._work[(len(series) - 1) % 2]) < 1e6 * size:
             raise outside_bound(self.omega_max)
         return self._work[2]
 
-    def _norm(self, fields: np.ndarray) -> float:
-        u, v = fields
-        return math.sqrt(self.operator.inner(u, u) + self.operator.inner(v, v) / self._rate**2)
+    def _norm(self, state: np.ndarray) -> float:
+        (u, v), memory, inner = self._fields(state), self._memory(state), self.operator.inner
+        return math.sqrt(
+            inner(u, u) + inner(v, v) / self._rate**2 + self.problem.team.sum(float(memory @ memory))
+        )

@@ -1,4 +1,4 @@
-"""The density halfway between grid points.
+"""The density halfway between grid points, and where it jumps.
 
 At a jump it must be the arithmetic mean: that is the mass between the two points, and it keeps the highest
 frequency low at strong contrast. But the mean is only second-order accurate in a smooth medium. So each face
@@ -44,3 +44,9 @@ def face_values(lines: np.ndarray, periodic: bool) -> np.ndarray:
     best = np.where(_MARGIN * tail < least, shifted, best)
     plausible = (best > np.minimum(before, after) / 2) & (best < np.maximum(before, after) * 2)
     return np.where(plausible, best, mean)
+
+
+def smoothness(lines: np.ndarray, periodic: bool) -> np.ndarray:
+    """1 at each point, falling to 0 where a neighbour differs from it by a factor of two to four."""
+    jumps = np.abs(np.diff(np.log2(np.pad(lines, ((1, 1), (0, 0)), "wrap" if periodic else "edge")), axis=0))
+    return np.clip(2 - np.maximum(jumps[:-1], jumps[1:]), 0, 1)

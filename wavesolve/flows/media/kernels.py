@@ -58,6 +58,18 @@ def stretch(values: Any, rows: Any, sigma: Any, shift: float, memory: Any, rates
 
 
 @kernel
+def relax(span, u, raw, mass, rate, shift, memory, rates, lead):  # type: ignore[no-untyped-def]
+    """Take from `raw` the memory of raw + mass · u. It is like that of `stretch`, with `rate` for σ."""
+    start, stop = span
+    for c in range(u.shape[0]):
+        field, restoring, psi, change = u[c], raw[c], memory[c], rates[c]
+        for i in range(_index(start), _index(stop)):
+            f, decay = restoring[i] + mass[i] * field[i], rate[i] + shift
+            change[i] = (rate[i] * f - decay * psi[i]) / (1 + lead * decay)
+            restoring[i] -= psi[i] + lead * change[i]
+
+
+@kernel
 def chebyshev_term(span, term, step, raw, scale, extra, factor, stepwise, a, first, b, second):  # type: ignore[no-untyped-def]
     """Go from T_k to T_{k+1} through their difference `step`, and add one or the other to two sums."""
     start, stop = span
@@ -111,6 +123,15 @@ def faber_memory(now: Any, old: Any, rates: Any, total: Any, numbers: Any) -> No
     for i in range(_index(now.size)):
         old[i] = inverse * rates[i] - centre * now[i] - q * old[i]
         total[i] += weight * old[i]
+
+
+@kernel
+def inject(kick: Any, start: int, strength: float, term: Any, weight: float, total: Any) -> None:
+    """From `start` on, add strength · kick to a term that has already gone into the total."""
+    first, second = kick.dtype.type(strength), kick.dtype.type(strength * weight)
+    for i in range(_index(start), _index(kick.size)):
+        term[i] += first * kick[i]
+        total[i] += second * kick[i]
 
 
 def _inner(first: Any, second: Any, weights: Any) -> float:

@@ -12,24 +12,38 @@ from wavesolve.equations import symbols
 from wavesolve.equations.problem import Problem
 from wavesolve.space.grid import Absorbing, Axis
 
-TUNE = dict(p=4.0, a=4.0, b=1.0, mu=4.0, al=0.5, sp=3.0, sa=16.0)
+# A perfectly matched layer returns an evanescent tail with any phase, which can feed a bound wave without
+# limit. Where that may happen, the cut-off's restoring force relaxes in the layers at this fraction of σ.
+# It reflects in proportion, but a third of it still lets the most weakly bound waves grow.
+_RELAXATION = 0.01
+_SAME = 1e-7
+# The sponge grows as this power of the depth, and weakens a wave by this many e-folds before it returns.
+_POWER, _NEPERS = 4, 14.0
 
 
 @dataclass(frozen=True)
 class Layer:
     """A perfectly matched layer: ∂ becomes ∂ / (1 + σ / (∂_t + shift)).
 
-    `points` and `faces` hold σ at the axis's points `rows`, and half a cell before them.
+    `points` and `faces` hold σ at the axis's points `rows`, and half a cell before them. `sigma`, and the
+    rate of `relaxation` that bound waves call for, are local arrays.
     """
 
     rows: np.ndarray
     points: np.ndarray
     faces: np.ndarray
     shift: float
+    sigma: np.ndarray
+    relaxation: np.ndarray
 
     @property
     def fastest_decay(self) -> float:
         return max(self.points.max(), self.faces.max()) + self.shift
+
+
+def _along(problem: Problem, index: int, values: np.ndarray) -> np.ndarray:
+    values = values[problem.slab] if index == 0 else values
+    return values.reshape([-1 if i == index else 1 for i in range(len(problem.shape))])
 
 
 def _width(axis: Axis) -> float:
@@ -43,30 +57,81 @@ def _depth(axis: Axis, offset: float = 0.0) -> np.ndarray:
     return np.where(depth > 1e-9, depth, 0)
 
 
+def _profile(depth: np.ndarray, cells: float) -> np.ndarray:
+    """σ over its mean. A spectral derivative is reflected by any kink, so it starts flat to all orders.
+
+    The constants were fitted to the least reflection of the discrete layer, at 3 to 32 points per wavelength.
+    """
+    onset, spike = min(0.87 * math.log(cells), 3.0), min(max(2 - cells / 16, 0.0), 1.0)
+
+    def shape(d: np.ndarray) -> np.ndarray:
+        return np.exp(spike * d**4 - onset / np.maximum(d, onset / 50)) * (d > 0)
+
+    return shape(depth) / shape((np.arange(200) + 0.5) / 200).mean()
+
+
 def matched_layer(problem: Problem, index: int, speed: Any, mass: Any) -> Layer | None:
     """The layer of one axis, for waves of this speed and mass, which are numbers or local arrays."""
     axis, team = problem.grid.axes[index], problem.team
     if not (width := _width(axis)):
         return None
-    depths = _depth(axis), _depth(axis, -0.5)
-    inside = (depths[0] > 0)[problem.slab if index == 0 else slice(None)]
-
-    def within(values: Any) -> np.ndarray:
-        return np.broadcast_to(values, problem.shape).compress(inside, index)
-
-    fastest = team.max(float(within(speed).max(initial=0)))
-    lightest = -team.max(-float(within(np.abs(mass)).min(initial=np.inf)))
-    cells = width / axis.spacing
-    p = TUNE["p"]
-    nepers = TUNE["a"] * cells ** TUNE["b"]
-    peak = math.hypot((p + 1) * nepers / 2 * fastest / width, TUNE["mu"] * lightest)
+    depths, cells = (_depth(axis), _depth(axis, -0.5)), width / axis.spacing
+    # A wave that meets the layer head on is weakened by this many e-folds before it returns.
+    nepers = min(6.3 * math.sqrt(cells), 36.0)
+    plain, masses, low = [], [], 2 * np.arange(axis.n) <= axis.n
+    for end in (low, ~low):
+        inside = _along(problem, index, end & (depths[0] > 0)).ravel()
+        speeds, heavy = (np.broadcast_to(a, problem.shape).compress(inside, index) for a in (speed, mass))
+        masses.append(-team.max(-float(np.abs(heavy).min(initial=np.inf))))
+        plain.append(nepers / 2 * team.max(float(speeds.max(initial=0))) / width)
+    # Near the cut-off a wave is weakened by σk/m for each length, so σ must keep up with the mass.
+    boost = np.where(low, *np.hypot(1, min(0.12 * math.sqrt(cells), 0.8) * np.divide(masses, plain)))
     rows = np.flatnonzero(depths[0] + depths[1])
-    points, faces = (peak * depth[rows] ** p for depth in depths)
-    return Layer(rows, points, faces, TUNE["al"] * lightest)
+    points, faces = (np.where(low, *plain) * boost * _profile(depth, cells) for depth in depths)
+    sigma, relaxation = (_along(problem, index, part) for part in (points, _RELAXATION * points / boost**2))
+    # No wave travels below the cut-off. There the shift turns the stretch real, which shortens evanescent tails.
+    return Layer(rows, points[rows], faces[rows], min(masses) / 4, sigma, relaxation)
+
+
+def may_trap(problem: Problem, has_mass: bool) -> bool:
+    """Whether a wave might be bound inside the box, with only an evanescent tail in the layers.
+
+    That takes a cut-off, from a mass or from a closed axis, and somewhere for the wave to sit below it.
+    """
+    axes, team = problem.grid.axes, problem.team
+    closed = [index for index, axis in enumerate(axes) if not _width(axis) and (axis.n > 1 or axis.walls)]
+    opened = [index for index, axis in enumerate(axes) if _width(axis)]
+    if not opened or not (has_mass or closed):
+        return False
+    medium = [np.abs(problem.medium[name]) for name in ("speed", "mass", "density")]
+
+    def varies(indices: list[int]) -> bool:
+        for values in filter(np.ndim, medium):
+            full = np.broadcast_to(values, problem.shape)[None]
+            for index in indices:
+                change = team.along(index, full, lambda lines, i=index: lines - lines.take([0], i + 1))  # type: ignore[misc]
+                if team.largest(change) > _SAME * team.largest(values):
+                    return True
+        return False
+
+    if problem.is_nonlinear:
+        return True
+    if not varies(opened):
+        return False
+    # Nothing is bound by mere barriers, where the layers have the least speed and mass.
+    inside = sum(_along(problem, index, _depth(axes[index])) for index in opened) > 0
+    return varies(closed) or any(
+        team.max(float(np.max(values * inside))) + team.max(-float(np.min(values)))
+        > _SAME * team.largest(values)
+        for values in filter(np.ndim, medium[:2])
+    )
 
 
 def sponge(problem: Problem) -> Any:
-    """σ for an equation in which ∂_t becomes ∂_t + σ, as a local array, or 0.0 with no layers."""
+    """σ for an equation in which ∂_t becomes ∂_t + σ, as a local array, or 0.0 with no layers.
+
+    It is set for the fastest group velocity among the waves that fit into the layer two to eight times.
+    """
     total: Any = 0.0
     equation, axes = problem.frozen_at(), problem.grid.axes
     for index, axis in enumerate(axes):
@@ -76,7 +141,6 @@ def sponge(problem: Problem) -> Any:
             k = [np.outer([1, -1], along) * (i == index) for i in range(len(axes))]
             omega = np.sort(np.sqrt(np.abs(np.linalg.eigvals(symbols.omega2_matrix(equation, k)))))
             speed = np.abs(np.diff(omega, axis=1)).max() / (along[1] - along[0])
-            sigma = (TUNE["sp"] + 1) * TUNE["sa"] / 2 * speed / width * _depth(axis) ** TUNE["sp"]
-            sigma = sigma[problem.slab if index == 0 else slice(None)]
-            total = total + sigma.reshape([-1 if i == index else 1 for i in range(len(axes))])
+            sigma = (_POWER + 1) * _NEPERS / 2 * speed / width * _depth(axis) ** _POWER
+            total = total + _along(problem, index, sigma)
     return total

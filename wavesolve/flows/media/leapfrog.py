@@ -26,16 +26,16 @@ class LeapfrogFlow(PointFlow):
 
     def drift(self, t: float, h: float, steps: int = 1) -> None:
         with np.errstate(all="ignore"):
-            for force in self._mean_forces(t, h, steps if h else 0):
+            for impulse in self._source_impulses(t, h, steps) if h else ():
                 self.problem.poll()
                 self._known = self._step(
-                    self._state, h, self._known or self._evaluate(self._state, 0.0), force
+                    self._state, h, self._known or self._evaluate(self._state, 0.0), impulse
                 )
 
     def push(self, h: float, force: np.ndarray) -> None:
         state = np.zeros_like(self._state)
         with np.errstate(all="ignore"):
-            self._step(state, h, self._evaluate(state, 0.0), force)
+            self._step(state, h, (0.0, 0.0), self._impulse(force, h))
             self._state += state
         self._changed()
 
@@ -50,15 +50,19 @@ class LeapfrogFlow(PointFlow):
         memory += lead * rates
         return raw, rates
 
-    def _step(self, state: np.ndarray, h: float, known: Any, force: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _step(self, state: np.ndarray, h: float, known: Any, impulse: Any) -> tuple[np.ndarray, np.ndarray]:
         (u, v), memory, kick = self._fields(state), self._memory(state), h / 2 * self.operator.unit
         rows, drag = v.reshape(len(v), -1), h / 2 * self.operator.friction
-        push = 0.0 if force is None else h / 2 * force
-        v += push - kick * known[0]
+        v -= kick * known[0]
+        if impulse is not None:
+            v += self._fields(impulse)[1] / 2
+            memory += self._memory(impulse)
         rows /= 1 + drag
         u += h * v
         memory += h / 2 * known[1]
         known = self._evaluate(state, h / 2)
         rows *= 1 - drag
-        v += push - kick * known[0]
+        v -= kick * known[0]
+        if impulse is not None:
+            v += self._fields(impulse)[1] / 2
         return known

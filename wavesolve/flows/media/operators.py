@@ -9,25 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wavesolve.equations.classes import Coupled, KleinGordon, Wave
 from wavesolve.equations.problem import Problem
 from wavesolve.flows.media import kernels, layers
-from wavesolve.flows.media.bound import largest_eigenvalue
-from wavesolve.flows.media.derivatives import SecondDerivative
 from wavesolve.space.workers import Workers, thread_count
-
-
-def operator_for(problem: Problem) -> Operator:
-    if isinstance(problem.equation, KleinGordon | Wave):
-        return Medium(problem)
-    if isinstance(problem.equation, Coupled) and problem.is_open:
-        return CoupledLayers(problem)
-    return Symbol(problem)
-
-
-def growth_rate(omega2: np.ndarray) -> float:
-    """How fast the worst of the modes with these eigenvalues grows."""
-    return float(np.sqrt(-omega2 + 0j).real.max(initial=0))
 
 
 class Operator(ABC):
@@ -70,6 +54,10 @@ class Operator(ABC):
     def stored(self, u: np.ndarray, memory: np.ndarray) -> float:
         """Σ weight · u Ω²u over all ranks."""
 
+    def companion(self, impulse: np.ndarray) -> np.ndarray | None:
+        """What the layers' memory must gain when v gains `impulse`, if anything."""
+        return None
+
     def export(self, memory: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         yield from ()
 
@@ -101,114 +89,6 @@ class Operator(ABC):
             self.workers.run(kernel, self._spans, *arguments)
 
 
-class _ByAxis(Operator):
-    """`raw` is −∇·(∇u / density), with lengths in units of the finest spacing."""
-
-    def _build(self, density: np.ndarray | None, speed: Any, mass: Any) -> None:
-        problem = self.problem
-        self.length = min(axis.spacing for axis in problem.grid.axes)
-        self._parts: list[tuple[SecondDerivative, slice]] = []
-        for index in range(len(problem.shape)):
-            layer = layers.matched_layer(problem, index, speed, mass)
-            part = SecondDerivative(problem, index, self.length, density, layer, self.workers, self.threads)
-            self._parts.append((part, slice(self.memory_size, self.memory_size + part.memory_size)))
-            self.memory_size += part.memory_size
-            self.absorption = max(self.absorption, layer.fastest_decay if layer else 0.0)
-
-    def apply(
-        self, u: np.ndarray, raw: np.ndarray, memory: Any = None, rates: Any = None, lead: float = 0.0
-    ) -> None:
-        self.applications += 1
-        for index, (part, span) in enumerate(self._parts):
-            if memory is None:
-                part.apply(u, raw, index > 0, None, None, lead)
-            else:
-                part.apply(u, raw, index > 0, memory[span], rates[span], lead)
-
-    def _strain(self, u: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        return self.problem.team.sum(np.sum([part.strain(u, memory[span]) for part, span in self._parts], 0))
-
-    def export(self, memory: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        for part, span in self._parts:
-            yield from part.export(memory[span])
-
-    def restore(self, memory: np.ndarray, read: Callable[[str], np.ndarray]) -> None:
-        for part, span in self._parts:
-            part.restore(memory[span], read)
-
-
-class Medium(_ByAxis):
-    """−c²ρ ∇·(∇u / ρ) + m² u. It is symmetric in the weight, and its spectrum lies from `floor` to `ceiling`."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        team, (speed, density, mass) = problem.team, (problem.medium[n] for n in ("speed", "density", "mass"))
-
-        def highest(values: Any) -> float:
-            return team.max(float(np.max(values)))
-
-        density = density / -highest(-density)
-        self._build(density if problem.varies("density") else None, speed, mass)
-        self.unit, self.floor = (highest(speed) / self.length) ** 2, -highest(-np.square(mass))
-        scale = density * (speed / highest(speed)) ** 2
-        extra = (np.square(mass) - self.floor) / self.unit
-        self.scale, self.extra = self.flat(scale), self.flat(extra)
-        self._modulus = highest(scale * problem.weight)  # the same at every point
-
-        nyquist = sum((np.pi * self.length / axis.spacing) ** 2 for axis in problem.grid.axes)
-        # The density on a face is at least half of the least on the points.
-        reach = highest(scale) * nyquist * (2 if problem.varies("density") else 1) + highest(extra)
-        if problem.varies("speed", "density", "mass"):
-            reach = largest_eigenvalue(problem, self._reduced, self.inner, reach)
-        #: (ceiling − floor) / unit. The Nyquist mode may lie on the bound, and rounding must not take it past.
-        self.reach = reach * (1 + 64 * float(np.finfo(problem.dtype).eps))
-        self.ceiling = self.floor + self.unit * self.reach
-
-    def _reduced(self, u: np.ndarray) -> np.ndarray:
-        raw = np.empty_like(u)
-        self.apply(u, raw)
-        return self.finish(u, raw)
-
-    def stored(self, u: np.ndarray, memory: np.ndarray) -> float:
-        total = self._modulus * float(self._strain(u, memory).sum())
-        if self.extra.size > 1:
-            total += self.inner(u, self.extra * u.reshape(len(u), -1))
-        return self.unit * total + (self.floor * self.inner(u, u) if self.floor else 0.0)
-
-
-class CoupledLayers(_ByAxis):
-    """−diag(c²) Δu + M u, inside perfectly matched layers."""
-
-    def __init__(self, problem: Problem) -> None:
-        from wavesolve.flows.modes import Modes
-
-        super().__init__(problem)
-        equation, self.modes = problem.equation, Modes(problem)
-        speeds, mass2 = np.broadcast_to(equation.speed, len(problem.fields)), np.array(equation.mass2)
-        self._build(None, speeds.max(), math.sqrt(max(0.0, np.linalg.eigvals(mass2).real.min())))
-        self.unit = (speeds.max() / self.length) ** 2
-        self.ceiling, self.growth = _extent(problem, self.modes)
-        if problem.is_complex:
-            speeds, mass2 = (
-                np.tile(speeds, 2),
-                np.block([[mass2.real, -mass2.imag], [mass2.imag, mass2.real]]),
-            )
-        self._squares = ((speeds / speeds.max()) ** 2).astype(problem.dtype)
-        self._mixing = (mass2 / self.unit).astype(problem.dtype)
-
-    def apply(
-        self, u: np.ndarray, raw: np.ndarray, memory: Any = None, rates: Any = None, lead: float = 0.0
-    ) -> None:
-        super().apply(u, raw, memory, rates, lead)
-        rows = raw.reshape(len(u), -1)
-        rows *= self._squares[:, None]
-        rows += self._mixing @ u.reshape(rows.shape)
-
-    def stored(self, u: np.ndarray, memory: np.ndarray) -> float:
-        mixed = self._mixing @ u.reshape(len(u), -1)
-        return self.unit * (float(self._squares @ self._strain(u, memory)) + self.inner(u, mixed))
-
-
 class Symbol(Operator):
     """Any Ω²(k). Its layers are a sponge, in which ∂_t becomes ∂_t + σ: more damping, and a mass."""
 
@@ -217,7 +97,7 @@ class Symbol(Operator):
 
         super().__init__(problem)
         self.modes = Modes(problem)
-        self.ceiling, self.growth = _extent(problem, self.modes)
+        self.ceiling, self.growth = extent(problem, self.modes)
         sigma, damping = layers.sponge(problem), problem.medium["damping"]
         self.absorption = problem.team.max(float(np.max(sigma)))
         self.unit = unit = self.ceiling + self.absorption**2 or 1.0
@@ -236,7 +116,7 @@ class Symbol(Operator):
         return self.unit * self.inner(u, self.modes.apply(self._reduced, u))
 
 
-def _extent(problem: Problem, modes: Any) -> tuple[float, float]:
+def extent(problem: Problem, modes: Any) -> tuple[float, float]:
     """The largest size of Ω² over the modes, and their fastest growth."""
     values = np.linalg.eigvals(modes.omega2) if modes.is_matrix else modes.omega2
-    return modes.omega_max**2, problem.team.max(growth_rate(values))
+    return modes.omega_max**2, problem.team.max(float(np.sqrt(-values + 0j).real.max(initial=0)))

@@ -15,7 +15,7 @@ import scipy.fft
 
 from wavesolve.errors import SolverError
 from wavesolve.flows.media import kernels
-from wavesolve.flows.media.operators import Medium
+from wavesolve.flows.media.stiffness import Medium
 
 _EPS = float(np.finfo(float).eps)
 _MOST_TERMS = 2**22
@@ -33,8 +33,8 @@ def fit(values: np.ndarray, stepwise: bool) -> np.ndarray:
     return coefficients
 
 
-def _half_sines(count: int) -> np.ndarray:
-    return np.sin((np.arange(count) + 0.5) * (np.pi / 2 / count))
+def _half_sines(count: int, dtype: Any = float) -> np.ndarray:
+    return np.sin((np.arange(count) + dtype(0.5)) * np.arccos(dtype(0)) / count)
 
 
 def converged(make: Callable[[int], np.ndarray], count: int, noise: float) -> tuple[int, np.ndarray]:
@@ -70,10 +70,10 @@ class Series:
         self.operator, problem = operator, operator.problem
         self._work = np.empty((3, problem.components, *problem.shape), problem.dtype)
 
-    def nodes(self, count: int) -> np.ndarray:
+    def nodes(self, count: int, dtype: Any = float) -> np.ndarray:
         """The floor, followed by `count` Chebyshev points of the spectrum."""
         operator = self.operator
-        return operator.floor + operator.unit * operator.reach * np.r_[0, _half_sines(count) ** 2]
+        return operator.floor + operator.unit * operator.reach * np.r_[0, _half_sines(count, dtype) ** 2]
 
     def add(
         self,
