@@ -186,3 +186,11 @@ def test_where_the_outermost_points_lie_is_detected(boundary, points):
     result = ws.dispersion(data, boundary=boundary).dropna("kx", subset=["omega"]).sel(kx=slice(0, None))
     np.testing.assert_allclose(result.kx, k)
     np.testing.assert_allclose(result.omega, massive(k), rtol=1e-11)
+
+
+def test_the_derivative_resolves_aliasing_through_noise(waves):
+    data = waves(massive, frames=400, step=1.0)
+    data["u"] = data.u + 0.01 * np.random.default_rng(4).normal(size=data.u.shape)
+    result = ws.dispersion(data)
+    assert result.omega.count() >= 44
+    assert error(result) < 1e-4

@@ -118,10 +118,11 @@ def unfold(waves: Waves, k: np.ndarray, scheme: str | None, steps: int) -> tuple
     misses = np.abs(waves.phase + 2 * np.pi * turns - guesses)
     phase = np.where(misses[-1] < misses[0], options[-1], options[0])
     miss = misses.min(axis=0)
-    sharp = (waves.rate_uncertainty < _AGREEMENT) & np.isfinite(miss)
+    sharp = (waves.rate_uncertainty < 2) & np.isfinite(miss)
 
     # Another solver's u_t drifts from its frequency as k grows, and a whole turn later agrees by chance.
-    reach = np.broadcast_to(k[:, None], miss.shape)[sharp & (miss > 2 * _AGREEMENT)].min(initial=np.inf)
+    drifted = sharp & (miss > 2 * _AGREEMENT + waves.rate_uncertainty)
+    reach = np.broadcast_to(k[:, None], miss.shape)[drifted].min(initial=np.inf)
     rival = (turns[0] != turns[-1]) & (misses.max(axis=0) < 10 * miss + waves.rate_uncertainty)
     exact = miss < np.minimum(waves.rate_uncertainty, 0.01) + 1e-9 * phase
     settled = sharp & ~rival & (exact | ((miss < _AGREEMENT) & (k[:, None] < reach)))

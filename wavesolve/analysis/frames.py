@@ -19,6 +19,7 @@ from wavesolve.io.metadata import equation_of, grid_of
 from wavesolve.space.grid import Grid
 
 _DERIVATIVES = ("{}_t", "d{}dt", "d{}_dt", "{}_dot", "{}dot", "{}t")
+_NOT_FIELDS = ("speed", "density", "mass", "damping", "absorbing", "omega2")
 _CHUNK_BYTES = 2**22
 _NETCDF_FILL = 9.96e36
 
@@ -192,7 +193,8 @@ def _choose_fields(dataset: xr.Dataset, variable: Any, known: Sequence[str]) -> 
         name for name in names if dataset[name].ndim > (len(names) > 1) and dataset[name].dtype.kind in "fciu"
     ]
     able = [name for name in able if name not in bounds and "probe" not in dataset[name].dims]
-    able = [name for name in able if not known and not any(name == _derivative_of(n, names) for n in able)]
+    able = [name for name in able if not (known and name in _NOT_FIELDS)]
+    able = [name for name in able if not any(name == _derivative_of(other, names) for other in able)]
     able = [name for name in able if dataset[name].ndim == max(dataset[one].ndim for one in able)]
     if len(able) == 1:
         return able

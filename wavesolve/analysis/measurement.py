@@ -63,10 +63,9 @@ class Measurement:
         uncertainty = branches.with_hidden_neighbours(
             pick(waves.uncertainty, np.inf), present, guide, series.count
         )
+        noise = balance.noise * math.prod(series.shape) ** 0.5
+        self.limit = limit or _default_limit(uncertainty / size, noise) + timing * (timing > 1e-12)
         uncertainty += timing * size
-        self.limit = limit or _default_limit(
-            uncertainty / size, balance.noise * math.prod(series.shape) ** 0.5, timing
-        )
         good = uncertainty <= self.limit * size
         if own and frames.grid:
             good &= ~own.is_blurred(self._k, frames.grid)[:, None]
@@ -181,7 +180,8 @@ class Measurement:
                 unsaved = np.abs(wavenumbers(modes.axis))
                 edge[along] = unsaved[unsaved >= modes.k[-1]]
                 lowest = own.phase(edge, abs(self.step), self._scheme, self._steps).min()
-                possible = (phase >= 0.9 * lowest) | ~settled
+                # Where many such waves fall on one mode, the fit is a blend that may lie anywhere.
+                possible = (phase >= 0.9 * lowest) | ~settled | (uncertainty > 1e-6 * phase)
                 aliased |= possible & (np.abs(phase - expected) > uncertainty + 1e-12 * expected)
         return aliased
 
@@ -205,10 +205,10 @@ class Measurement:
         }
 
 
-def _default_limit(relative: np.ndarray, noise: np.ndarray, timing: float) -> float:
+def _default_limit(relative: np.ndarray, noise: np.ndarray) -> float:
     """Strict for noise-free data, and otherwise as many modes as are nearly as good as the best."""
     best = float(np.fmin.reduce(relative, axis=None, initial=np.inf))
-    if noise.size and np.median(noise) < 1e-13 and timing < 1e-11:
+    if noise.size and np.median(noise) < 1e-13:
         return 1e-10 if best < 1e-12 else 1e-9
     return min(max(min(1e3 * best, 1e-3), 1e-6, 10 * best), 0.03)
 

@@ -155,7 +155,7 @@ def _explain(measured: Measurement) -> None:
             "far apart. Save more often, or save the time derivative. If ω truly falls as k grows, say so "
             "with theory="
         )
-    elif share["other"] > 0.25:
+    elif share["other"] > 0.25 and measured.frames.equation is None:
         cause = "the modes hold more waves than were asked for. Raise branches="
     elif not measured.series.index.size:
         cause = "the frames are zero"

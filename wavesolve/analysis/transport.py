@@ -127,7 +127,8 @@ def _sweep(energy: Energy, keep: dict[str, np.ndarray]) -> tuple[np.ndarray, np.
 
 
 def _compare(frames: Frames, equation: Equation, total: np.ndarray) -> None:
-    if equation is not frames.equation or "energy" not in frames.dataset:
+    is_strided = any(modes.stride > 1 for modes in frames.modes)
+    if not is_strided or equation is not frames.equation or "energy" not in frames.dataset:
         return
     if any(isinstance(modes.axis.boundary, Absorbing) for modes in frames.modes):
         return  # what the layers hold depends on their memory, which frames do not save
@@ -136,7 +137,7 @@ def _compare(frames: Frames, equation: Equation, total: np.ndarray) -> None:
     if gap > 1e-4:
         warn(
             f"the density's integral is off the run's energy by {gap:.1e} of it, because the saved points do "
-            "not resolve the field; save without a stride, or refine the grid"
+            "not resolve the field; save with a smaller stride"
         )
 
 

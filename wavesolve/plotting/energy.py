@@ -66,7 +66,9 @@ def _arrows(axes: Axes, result: xr.Dataset, view: View, frame: int) -> None:
     flux = result["flux"].isel(
         {"time": frame} | view.cuts | {n: slice(s // 2, None, s) for n, s in every.items()}
     )
-    across, up = flux.sel(component=list(view.shown)).values
+    across, up = flux.sel(component=list(view.shown)).values.reshape(
+        2, *(flux.sizes[name] for name in view.shown)
+    )
     size = np.hypot(across, up)
     if (largest := size.max()) > 0:
         x, y = np.meshgrid(*(flux[name].values for name in view.shown), indexing="ij")
@@ -80,7 +82,8 @@ def _arrows(axes: Axes, result: xr.Dataset, view: View, frame: int) -> None:
 def _motion(axes: Axes, frames: Frames, name: str) -> None:
     variable = frames.dataset[name]
     values = variable.values.reshape(len(frames.time.values), -1)
-    for column, axis, colour in zip(values.T, frames.space, COLOURS, strict=False):
+    names = variable["component"].values if "component" in variable.dims else frames.space
+    for column, axis, colour in zip(values.T, names, COLOURS, strict=False):
         panels.history(axes, frames.time, column, color=colour, label=axis)
     axes.set_ylabel(panels.labelled(name, variable))
     # Rounding must not be magnified until it looks like motion.

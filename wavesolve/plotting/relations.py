@@ -31,7 +31,7 @@ def draw_relations(figure: Figure, results: Mapping[Any, xr.Dataset]) -> None:
         (np.abs(table["decay_rate"]) > 10 * table["decay_rate_uncertainty"]).any() for table in every
     )
     seen = np.concatenate([table["k"][np.isfinite(table["omega"])] for table in every])
-    top = 1.08 * seen.max(initial=0) or max(table["k"].max() for table in every)
+    top = 1.08 * seen.max(initial=0) or max(table["k"].max() for table in every) or 1
 
     for index, table in enumerate(every):
         repeated = any(_same_theory(table, earlier) for earlier in every[:index])
