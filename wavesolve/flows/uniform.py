@@ -51,6 +51,7 @@ class UniformFlow(Flow):
         self._sums = np.zeros(self._state.shape[1:3])
         self._probes = None if problem.probes is None else ModeProbes(transform, problem.probes)
         resolution = 1 / self.omega_max if self.omega_max else None
+        self._force_modes: Any = None
         self._drives = []
         for drive in problem.sources.drives(problem, resolution):
             self._drives.append((drive.signal, np.empty_like(self._state[0])))
@@ -61,6 +62,8 @@ class UniformFlow(Flow):
         """`measured`: the sums for the energy are current. `sent`: u waits in the transform."""
         self._measured, self._sent = measured, sent
         self._positions: np.ndarray | None = None
+        #: The force, and its time, whose modes at the present u are in `_force_modes`.
+        self._force_known: tuple[Force, float | None] | None = None
 
     def _to_modes(self, values: np.ndarray, target: np.ndarray) -> None:
         def store(block: np.ndarray, start: int) -> None:
@@ -139,7 +142,7 @@ class UniformFlow(Flow):
     def kick(self, weight: float, force: np.ndarray) -> None:
         positions = self._positions
         self.transform.send(force)
-        self.transform.sweep_modes(self._stage, (self._still, weight * self.transform.scale, []), True, False)
+        self.transform.sweep_modes(self._stage, (self._still, weight, []), True, False)
         self._changed()
         self._positions = positions
 
@@ -163,27 +166,37 @@ class UniformFlow(Flow):
         if force.block_kernel is None:
             super().compose(t, h, kicks, drifts, force, steps)
             return
-        if not self._sent:
+        transform, send = self.transform, self._positions is not None
+        tables = {drift * h: self._tables(drift * h) for drift in drifts}
+        *plan, (end, last_kick, _) = stages(t, h, kicks, drifts, steps)
+        if self._force_known == (force, t if force.depends_on_time else None):
+            now, kick, drift = plan.pop(0)
+            transform.sweep_modes(
+                self._first_stage, (tables[drift], kick, self._forcing(now, drift)), False, True
+            )
+        elif not self._sent:
             self._send(self._state[0])
         self._changed()
-        tables = {drift * h: self._tables(drift * h) for drift in drifts} | {0.0: self._still}
-        sweep_points, sweep_modes, poll = (
-            self.transform.sweep_points,
-            self.transform.sweep_modes,
-            self.problem.poll,
-        )
-        scale, state, row_of = self.transform.scale, self._state, self.modes.row_of
+
+        # On a short line, this loop's own overhead is much of the cost.
+        sweep_points, sweep_modes, poll = transform.sweep_points, transform.sweep_modes, self.problem.poll
+        scale, state, row_of, stage = transform.scale, self._state, self.modes.row_of, kernels.stage
         force_kernel, where = force.block_kernel, force.block_points
         plain = not (self._drives or self.modes.is_mixed or self.modes.is_matrix)
-        stage = kernels.stage
-        for now, kick, drift in stages(t, h, kicks, drifts, steps):
+        for now, kick, drift in plan:
             poll()
             sweep_points(force_kernel, (now, *where), True, True)
             if plain:
                 sweep_modes(stage, (state, row_of, tables[drift], kick * scale), True, True)
             else:
-                sweep_modes(self._stage, (tables[drift], kick * scale, self._forcing(now, drift)), True, True)
-        self._changed(sent=True)
+                sweep_modes(self._stage, (tables[drift], kick, self._forcing(now, drift)), True, True)
+
+        if self._force_modes is None:
+            self._force_modes = np.empty_like(state[0])
+        sweep_points(force_kernel, (end, *where), True, True)
+        sweep_modes(self._last_stage, (last_kick,), True, send)
+        self._changed(measured=True, sent=send)
+        self._force_known = (force, end if force.depends_on_time else None)
 
     def _tables(self, h: float) -> np.ndarray:
         return self.modes.cached(h, lambda: self._make_tables(h))
@@ -224,6 +237,7 @@ class UniformFlow(Flow):
     def _stage(
         self, block: np.ndarray, start: int, tables: np.ndarray, kick: float, forcing: _Forcing
     ) -> None:
+        kick *= self.transform.scale
         if self.modes.is_matrix:
             with np.errstate(all="ignore"):
                 self._state[1, :, start : start + block.shape[1]] += kick * block
@@ -235,6 +249,16 @@ class UniformFlow(Flow):
             self._add_forcing(block, start, forcing)
             copy_in(block, start, self._state[0])
         self.modes.to_fields(block, start)
+
+    def _first_stage(self, block: np.ndarray, start: int, *arguments: Any) -> None:
+        copy_in(block, start, self._force_modes)
+        self._stage(block, start, *arguments)
+
+    def _last_stage(self, block: np.ndarray, start: int, kick: float) -> None:
+        """Keeps the force for the next call's first kick, and measures while the rows are in cache."""
+        copy_out(block, start, self._force_modes)
+        self._stage(block, start, self._still, kick, [])
+        self._drift(block, start, self._still, 1, [])
 
     def _push(self, block: np.ndarray, start: int, tables: list[np.ndarray]) -> None:
         self.modes.to_state(block, start)

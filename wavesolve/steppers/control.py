@@ -36,6 +36,9 @@ class _Memory:
     least: float = 0.0  # a size that the force will soon give the solution, however small it is now
     travelled: float = 0.0  # time, whatever its direction
     growth: float = 0.0  # resonant e-folds risked so far
+    reach: float = 0.0  # the recent peak of |u_t| / rate
+    hop: float = 0.0  # the longest step that the last check vouches for
+    unchecked: float = 0.0  # time since that check
     pairs: int = 0
     calm: int = 0  # pairs since the step was last reviewed
     worst: float = 0.0  # the largest error among them, over what is allowed at the target
@@ -50,84 +53,112 @@ class Controller(Pace):
     def __init__(self, stepper: Stepper) -> None:
         super().__init__(stepper, None)
         self.memory = _Memory()
-        self.batch = max(1, self.batch // 3)
-        self._tol = self.flow.problem.tol
+        self.batch = max(1, self.batch // 4)
+        # Long steps gain less from being halved, and loose tolerances take long steps.
+        self._tol = self.flow.problem.tol * min(1.0, 1e-6 / self.flow.problem.tol) ** (
+            0.2 * (stepper.order > 2)
+        )
+        self._reach = 0.0
         self._eps = float(np.finfo(self.flow.problem.dtype).eps)
         self._largest = self.flow.problem.team.largest
 
     def advance(self, goal: float) -> None:
         with np.errstate(all="ignore"):
             for _ in range(self.batch):
-                if self.clock.t != goal:
+                if self.clock.t != goal and not self._hop(goal):
                     self._pair(goal)
 
+    def _hop(self, goal: float) -> bool:
+        """Where frames are much closer than steps need be, reach the next in one step, unchecked.
+
+        Checks still come as often in time as they would without the frames.
+        """
+        clock, memory = self.clock, self.memory
+        span = abs(goal - clock.t)
+        if not memory.pairs or span > memory.hop or self.stepper.force.depends_on_time:
+            return False
+        if memory.unchecked + span > 1.5 * min(memory.target, self._ceiling()):
+            return False
+        clock.plan(goal, math.inf)
+        if clock.count:
+            self.stepper.advance(clock.t, clock.h, 1)
+            self.finish(1)
+        memory.unchecked += span
+        memory.travelled += span
+        return True
+
     def _pair(self, goal: float) -> None:
-        clock, memory, order = self.clock, self.memory, self.stepper.order
+        """Take two steps, again and shorter until their error is small enough."""
+        clock, memory, timed = self.clock, self.memory, self.stepper.force.depends_on_time
         if memory.pairs % _PAIRS_PER_SURVEY == 0 or memory.pairs in (2, 8):
             self._survey(goal - clock.t)
         start, retried = self.flow.snapshot(), False
-        while True:
-            longest = min(memory.target, self._ceiling())
-            if (
-                goal != clock.goal
-                or clock.done == clock.count
-                or not longest / 1.3 <= abs(clock.h) <= longest * (1 + 1e-9)
-            ):
-                clock.plan(goal, longest, 2)
-            if not clock.count:
-                return
+        while self._plan(goal):
             h, period = abs(clock.h), 2 * math.pi / memory.rate
-            allowed = max(self._tol * 2 * h / (memory.travelled + 2 * h + period), 4 * self._eps)
+            horizon = max(memory.travelled + 2 * h + period, (memory.travelled + abs(goal - clock.t)) / 4)
+            allowed = max(self._tol * 2 * h / horizon, 2 * self._eps)
             error = math.inf if h > 1e-7 * period and self._hides_something() else self._try(start)
+            shortest = h < 1e-14 * max(memory.travelled, period)
             # Across a jump in time the error falls no faster than the step, but it is made only once.
-            if error <= allowed or (
-                retried and self.stepper.force.depends_on_time and error < self._tol / 200
-            ):
-                break
-            if h < 1e-14 * max(memory.travelled, period):
-                if error < self._tol:
-                    break
+            if error <= allowed or (error < self._tol / 200 and (shortest or (retried and timed))):
+                self.finish(2)
+                self._review(h, error / allowed if error > 2 * self._eps else min(error / allowed, _AIM / 4))
+                return
+            if shortest:
                 raise SolverError(
-                    f"the solution blew up near t = {clock.t:.6g}, "
-                    "where no step is short enough to meet tol: the "
-                    "equation's own solution probably diverges, "
-                    "as under a potential that is not bounded below, "
-                    "or the force has no value there"
+                    f"the solution blew up near t = {clock.t:.6g}, where no step is short enough to meet "
+                    "tol: the equation's own solution probably diverges, as under a potential that is not "
+                    "bounded below, or the force has no value there"
                 )
             self.flow.rewind(start)
-            if not retried and self.stepper.force.depends_on_time:
+            if timed and not retried:
                 self._survey(goal - clock.t)
-            memory.target = h * max(0.2, (_AIM * allowed / error) ** (1 / order))
+            memory.target = h * max(0.2, (_AIM * allowed / error) ** (1 / self.stepper.order))
             if memory.pairs and not retried:
                 memory.patience = min(4 * memory.patience, 4096)
             memory.calm, memory.worst, retried = 0, 0.0, True
-        self.finish(2)
-        self._review(h, error / allowed if error > 4 * self._eps else min(error / allowed, _AIM / 2))
+
+    def _plan(self, goal: float) -> bool:
+        """Keep the leg under way if its step still suits. False if the goal is reached."""
+        clock, longest = self.clock, min(self.memory.target, self._ceiling())
+        suits = longest / 1.15 <= abs(clock.h) <= longest * (1 + 1e-9)
+        if goal != clock.goal or clock.done == clock.count or not suits:
+            clock.plan(goal, longest, 2)
+        return bool(clock.count)
 
     def _try(self, start: np.ndarray) -> float:
         """Take two steps, and return their relative error."""
-        flow, t, h, largest = self.flow, self.clock.t, self.clock.h, self._largest
+        flow, memory, t, h, largest = self.flow, self.memory, self.clock.t, self.clock.h, self._largest
         try:
             self.stepper.advance(t, 2 * h, 1)
-            u, v = flow.positions(), flow.velocities()
+            rough_u, rough_v = flow.positions(), flow.velocities()
             flow.rewind(start)
             self.stepper.advance(t, h, 2)
         except SolverError:
             return math.inf
-        better_u, better_v = flow.positions(), flow.velocities()
-        gap = largest(u - better_u) + largest(v - better_v) / self.memory.rate
-        size = largest(better_u) + largest(better_v) / self.memory.rate
-        if not math.isfinite(gap + size):
+        u, v = flow.positions(), flow.velocities()
+        gap = largest(u - rough_u) + largest(v - rough_v) / memory.rate
+        height, reach = largest(u), largest(v) / memory.rate
+        if not math.isfinite(gap + height + reach):
             return math.inf
+        self._reach = reach
+        if gap < 20 * self._eps * height:
+            return 0.0
+        # A ripple on a large constant is measured against itself: u_t knows nothing of the constant.
+        team = flow.problem.team
+        spread = max(team.max(float(part.max())) + team.max(-float(part.min())) for part in u)
+        size = min(height, spread + 3 * max(reach, memory.reach)) + reach + memory.least
         # Numbers close to underflow, ahead of a pulse, have no relative accuracy to keep.
         tiny = float(np.finfo(u.dtype).tiny) / self._eps**2
-        return gap / (size + self.memory.least + tiny) / min(2**self.stepper.order - 1, _MOST_GAIN)
+        return gap / (size + tiny) / min(2**self.stepper.order - 1, _MOST_GAIN)
 
     def _review(self, h: float, ratio: float) -> None:
         """Count an accepted pair, and lengthen the step if it has long been needlessly short."""
         memory, order = self.memory, self.stepper.order
         memory.pairs += 1
         memory.travelled += 2 * h
+        memory.reach = max(self._reach, memory.reach * math.exp(-h * memory.rate))
+        memory.unchecked, memory.hop = 0.0, min(h * (0.1 / max(ratio, 1e-30)) ** (1 / order), memory.target)
         if h * self.flow.omega_max > 0.9 * math.pi:
             memory.growth += 2 * h * memory.stiffness * h / (2 * math.pi)
         memory.calm += 1
@@ -135,7 +166,7 @@ class Controller(Pace):
         factor = min((_AIM / max(memory.worst, 1e-300)) ** (1 / order), 2.0)
         # Every change of step costs a symplectic method a little of its energy, so changes are kept rare.
         if memory.calm >= memory.patience or (factor == 2 and memory.worst < 1e-4 and memory.calm >= 4):
-            if factor > 1.2:
+            if factor > 1.15:
                 memory.target = min(memory.target * factor, max(memory.target, self._ceiling()))
             memory.calm, memory.worst = 0, 0.0
 

@@ -69,11 +69,15 @@ class Pace:
         values = problem.components * math.prod(problem.grid.shape)
         if stepper.force.is_zero and math.isinf(self.flow.longest_drift):  # the steps run inside one kernel
             return max(1, 2**26 // max(values, 2**15 if problem.sources.products else 1))
-        steps = math.ceil(min(max(2**27 / values, 48), 512) / stepper.stages)
+        steps = math.ceil(min(2**25 / values / self._stage_cost(), 512) / stepper.stages)
         bound = min(stepper.longest_step(), self.flow.longest_drift)
         if stepper.order or bound >= steps * self.longest:
             return steps
         return max(1, int(bound / self.longest))
+
+    def _stage_cost(self) -> float:
+        """About how many transforms a stage takes: a series has some twenty terms, even for a short step."""
+        return 1 if math.isinf(self.flow.longest_drift) else 20
 
     def next_steps(self, goal: float) -> int:
         """How many steps of `clock.h` come next on the way to `goal`."""
