@@ -10,7 +10,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from wavesolve.analysis.frames import Frames
 from wavesolve.equations import symbols
@@ -40,7 +39,7 @@ class Energy:
             equation.potential, [*equation.fields, *self._points, "t"], "potential"
         )
         self._weight: Any = 1.0
-        self._faces: list[np.ndarray] = []
+        self._strains: list[Any] = []
         if not self.has_flux:
             self._prepare_operator()
         elif hasattr(equation, "mass2"):
@@ -51,8 +50,10 @@ class Energy:
             self._speed2, self._mass2 = [speed**2], [[mass**2]]  # type: ignore[assignment]
             self._weight = np.mean(density * speed**2) / (density * speed**2)
             if np.ndim(density) and frames.grid and frames.shape == frames.grid.shape:
-                self._density = np.broadcast_to(density, frames.shape)
-                self._faces = [self._face_density(along) for along in range(len(frames.shape))]
+                from wavesolve.analysis.interfaces import Strain
+
+                density = np.broadcast_to(density, frames.shape)
+                self._strains = [Strain(frames, density, along) for along in range(len(frames.shape))]
 
     def __call__(self, chunk: slice) -> Local:
         frames = self.frames
@@ -72,8 +73,8 @@ class Energy:
                 np.real(field.conj() * sum(entry * other for entry, other in zip(row, u, strict=True))) / 2
             )
             for along, modes in enumerate(frames.modes):
-                if self._faces:
-                    gradient, square = self._through_faces(field, along)
+                if self._strains:
+                    gradient, square = self._strains[along](field)
                 else:
                     gradient, hidden = modes.derivative(field, along + 1)
                     square = np.abs(gradient) ** 2 + hidden
@@ -90,33 +91,6 @@ class Energy:
             else:
                 values = np.tensordot(values, self.cells[along], (-1 - after, 0))
         return values
-
-    def _face_density(self, along: int) -> np.ndarray:
-        """The solver's density half a cell after each point, over one period of the axis, which is last."""
-        from wavesolve.flows.media.faces import face_values
-
-        walls = self.frames.modes[along].axis.walls
-        lines = np.moveaxis(self._density, along, 0)
-        faces = face_values(lines.reshape(len(lines), -1), not walls).reshape(-1, *lines.shape[1:])
-        period = [faces[1:], faces[-2::-1]] * len(set(walls)) if walls else [faces[1:]]
-        return np.moveaxis(np.concatenate(period), 0, -1)
-
-    def _through_faces(self, field: np.ndarray, along: int) -> tuple[np.ndarray, np.ndarray]:
-        """The derivative and its square where the density varies.
-
-        The solver takes the derivative between the points. It is ∂u/ρ that is continuous at an interface,
-        so that is moved to the points, and each line's energy is then scaled to be the solver's.
-        """
-        modes, faces = self.frames.modes[along], self._faces[along]
-        whole, place = modes.period(np.moveaxis(field, along + 1, -1))
-        size, density = whole.shape[-1], np.moveaxis(self._density, along, -1)
-        turn = 1j * np.pi * np.fft.fftfreq(size)
-        slope = scipy.fft.ifft(scipy.fft.fft(whole) * (2 * turn / modes.axis.spacing * np.exp(turn)))
-        flow = scipy.fft.ifft(scipy.fft.fft(slope / faces) * np.exp(-turn))[..., place]
-        square = density * np.abs(flow) ** 2
-        wanted, found = (np.mean(part, -1, keepdims=True) for part in (np.abs(slope) ** 2 / faces, square))
-        square *= density * np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
-        return np.moveaxis(density * flow, -1, along + 1), np.moveaxis(square, -1, along + 1)
 
     def _medium(self, name: str) -> Any:
         value = getattr(self.equation, name)

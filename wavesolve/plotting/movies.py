@@ -65,7 +65,8 @@ def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
     is_line = len(cuts[0].shown) == 1
     rows, columns = (1, len(shown)) if len(cuts) == 1 and not is_line else (len(shown), len(cuts))
     width = 6.4 if columns == 1 else min(4.2 * columns, 11.0)
-    height = 2.6 if is_line else min((width / columns - 1.5) * max(view.height for view in cuts) + 0.7, 5.0)
+    across = width / columns - (0.5 if len(cuts) == 3 else 1.5)
+    height = 2.6 if is_line else min(across * cuts[0].height + 0.7, 5.0)
     # Video codecs want an even number of pixels.
     figure.set_dpi(100)
     figure.set_size_inches(round(25 * width) / 25, round(25 * (rows * height + 0.3)) / 25)
@@ -155,9 +156,15 @@ def _write_gif(
     distinct = Image.fromarray((pixels[None, :, None] >> np.array([16, 8, 0]) & 255).astype(np.uint8))
     palette = distinct.quantize(254)
     entries = np.reshape(palette.getpalette() or [], (-1, 3))[:254]
-    entries = entries[entries.min(axis=1) < 249]  # Pillow matches colours coarsely, and would grey the paper
-    palette.putpalette([255, 255, 255, 0, 0, 0, *entries.ravel().tolist()])
-    pictures = (render(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in chosen)
+    others = [0, 0, 0, *entries[entries.min(axis=1) < 250].ravel().tolist()]
+    palette.putpalette([252, 252, 252, *others])  # Pillow rounds white down to this before it matches
+
+    def indexed(frame: int) -> Image.Image:
+        picture = render(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        picture.putpalette([255, 255, 255, *others])
+        return picture
+
+    pictures = map(indexed, chosen)
     next(pictures).save(
         target, save_all=True, append_images=pictures, duration=round(1000 / fps), loop=0, optimize=False
     )
