@@ -14,7 +14,7 @@ from wavesolve.equations.problem import Problem
 from wavesolve.equations.sources import check_inside
 from wavesolve.errors import InputError, brief, choice, real_number, whole_number
 from wavesolve.identity import differences
-from wavesolve.space.grid import Grid
+from wavesolve.space.grid import Absorbing, Grid
 from wavesolve.space.memory import check_memory
 from wavesolve.space.team import team_for
 from wavesolve.steppers.control import Controller
@@ -218,5 +218,9 @@ def _arrays_needed(equation: Any, grid: Grid, dealias: bool) -> float:
     if equation.potential is not None or equation.force is not None:
         arrays += 7 + (3 * 2 ** len(grid.axes) if dealias else 0)
     if any(not isinstance(getattr(equation, name), float) for name in equation._media):
-        arrays += 8
+        arrays += 13
+    if any(isinstance(axis.boundary, Absorbing) for axis in grid.axes) or not isinstance(
+        equation.damping, float
+    ):
+        arrays += 18
     return arrays * len(equation.fields)

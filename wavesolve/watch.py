@@ -20,7 +20,7 @@ class Watch:
     def __init__(self, problem: Problem, u: np.ndarray, v: np.ndarray) -> None:
         self._problem = problem
         self._calls = self._looked = 0
-        self._size = problem.team.largest(u)
+        self._size = self._peak = problem.team.largest(u)
         sources = problem.sources
         profiles = [(name, np.stack([part.real, part.imag])) for name, part in sources.smooth]
         faults = ((name, self._fault(values)) for name, values in (("u0", u), ("v0", v), *profiles))
@@ -48,6 +48,9 @@ class Watch:
             return
         self._looked, u = self._calls, flow.positions()
         before, self._size = self._size, self._problem.team.largest(u)
+        self._peak = max(self._peak, self._size)
+        if self._problem.is_open and self._size < 0.01 * self._peak:  # the waves have left
+            return
         # What grows fast may be only the far tail of a source that is still to come.
         if self._size > 1.2 * before and (not arrived or self._size > 1e3 * before > 0):
             return

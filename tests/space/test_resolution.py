@@ -24,6 +24,7 @@ def with_end_point(function, n):
         (PLANE, "tanh(y)*exp(-(x-3)^2)", "not periodic along y,"),
         *((*with_end_point(f, n), "not periodic along x") for f in (np.sin, np.cos) for n in (16, 64, 2048)),
         (LINE, "exp(-(x/0.1)^2)", "not resolved by the grid along x"),
+        (ws.Grid((-20, 20, 256), boundary=ws.Absorbing(4)), "exp(-(x/0.1)^2)", "not resolved"),
         (LINE, "abs(x) < 5", "not resolved"),
         (PLANE, "exp(-(x-3)^2 - ((y-7)/0.2)^2)", "not resolved by the grid along y"),
         (LINE, np.random.default_rng(0).normal(size=256), "not resolved"),
@@ -46,6 +47,7 @@ def test_one_warning(grid, data, message):
         (LINE, "exp(1j*pi*x) * exp(-1j*pi*x)"),
         (PLANE, "2*exp(-(x^2 + y^2)/2)"),
         (ws.Grid((-20, 20, 256), boundary="neumann"), "4*atan(exp(x))"),
+        (ws.Grid((-20, 20, 256), boundary=ws.Absorbing(4)), "4*atan(exp(x))"),
         (ws.Grid((0, 1, 16), boundary="dirichlet"), "sin(15*pi*x)"),
     ],
 )
@@ -64,3 +66,9 @@ def test_a_field_that_outgrows_its_grid_warns_once():
         for t in range(1, 10):
             simulation.advance(t)
     assert len(caught) == 1
+
+
+def test_a_wave_that_leaves_through_a_layer_is_no_cause_for_a_warning():
+    grid = ws.Grid((-30, 30, 256), boundary=ws.Absorbing(8))
+    run = ws.solve(ws.Wave("1 + 0.2*exp(-x^2)"), grid, "exp(-x^2)", t_end=100, save_every=2.5)
+    assert run.energy[-1] < 1e-3 * run.energy[0]

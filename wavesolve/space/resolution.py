@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from wavesolve.space import bases
@@ -89,6 +91,9 @@ def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:
     # The envelope of the tail shows where it comes from.
     band = spectrum[worst, -width:] * np.hanning(width + 2)[1:-1]
     rough = np.abs(np.fft.ifft(band, period.shape[1]))[: axis.n]
+    if isinstance(axis.boundary, Absorbing):  # a layer squeezes the field on purpose, and hides the ends
+        depth = math.ceil(axis.boundary.width / axis.spacing) + 10  # the envelope is blurred over 10 cells
+        return min(tail, 2 * axis.n * float(rough[depth:-depth].max(initial=0))), False
     edge = min(2, axis.n // 8)
     at_ends = not edge <= rough.argmax() < axis.n - edge
     # A smooth pulse that straddles the ends has a tail too, but one that falls steeply.
@@ -96,4 +101,4 @@ def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:
     broken = tail > _UNRESOLVED or amplitude[-width:].sum() > 0.1 * amplitude[-2 * width : -width].sum()
     local = at_ends and rough.max() > (4 if axis.n >= 64 else 1.2) * np.median(rough)
     located = local or (repeated and axis.n < 64)  # so few points cannot show where a slight kink is
-    return tail, bool(located and broken and not isinstance(axis.boundary, Absorbing))
+    return tail, bool(located and broken)
