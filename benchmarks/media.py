@@ -62,7 +62,7 @@ def probe_cost(boundary, source):
     )
     costs = []
     for probes, times in [(None, ()), (line, np.linspace(0, 40, 2001)[1:])] * 2:
-        engine = Engine(equation, grid, "exp(-x^2 - y^2)", probes=probes, threads=1)
+        engine = Engine(equation, grid, ws.WavePacket((2, 0)), probes=probes, threads=1)
         start = time.process_time()
         costs.append((run_to(engine, 40.0, times), time.process_time() - start))
     without, dense = np.min(costs[::2], axis=0), np.min(costs[1::2], axis=0)
@@ -73,7 +73,7 @@ def probe_cost(boundary, source):
 def reflection(equation, wavelengths, points, degrees):
     """What a layer leaves of a packet of unit height, whose spectrum is 8% of its normal wavenumber wide.
 
-    It is the largest difference outside the layers from a run in a box three times as long. Cells are of size 1.
+    It is the largest difference, outside the layers, from a run in a box three times as long.
     """
     k, angle = 2 * np.pi / points, math.radians(degrees)
     kx, ky = k * math.cos(angle), k * math.sin(angle)

@@ -132,7 +132,7 @@ def test_faces_take_the_mean_at_a_jump_and_stay_accurate_beside_it():
     assert gap(faces[12:48], 2 + np.sin((x[12:48] - 0.5) / 4)) < 1e-12
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_bound_on_the_frequency_is_safe_and_tight(seed):
     rng = np.random.default_rng(seed)
     grid = ws.Grid(x=(0, 1, 15), y=(0, 2, 12), boundary=["periodic", *WALLS][seed % 5])

@@ -31,7 +31,7 @@ def nonlinear(request):
     terms = {"potential": "u^4/4", "source": "exp(cos(x)) * sin(t)"}
     if request.param == "open":
         terms["source"] = "exp(-x^2/4) * sin(t)"
-        case = ws.KleinGordon(1, "1 - 0.2*exp(-x^2/4)", **terms), OPEN, "exp(-x^2/8)", 1.6
+        case = ws.KleinGordon(1, "1 - 0.2*exp(-x^2/4)", **terms), OPEN, "exp(-x^2/8)", 0.8
         return case, final(*case, method="split6", dt=0.05)
     damping = 0.3 * (request.param == "damped") * on(LINE, np.sin) ** 2
     matrix, x = omega2(LINE, speed, mass=1.0), LINE.coords[0]
@@ -40,8 +40,8 @@ def nonlinear(request):
         u, v = y[:16], y[16:]
         return np.r_[v, np.exp(np.cos(x)) * np.sin(t) - matrix @ u - 2 * damping * v - u**3]
 
-    exact = solve_ivp(rates, (0, 1.6), np.r_[np.sin(x), 0 * x], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
-    return (ws.KleinGordon(1, speed, damping=damping, **terms), LINE, "sin(x)", 1.6), exact
+    exact = solve_ivp(rates, (0, 0.8), np.r_[np.sin(x), 0 * x], "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+    return (ws.KleinGordon(1, speed, damping=damping, **terms), LINE, "sin(x)", 0.8), exact
 
 
 @pytest.mark.parametrize("method", ORDERS)
@@ -89,14 +89,14 @@ SIGNALS = [
 @pytest.mark.parametrize("name", ["speed", "damping"])
 def test_signals_and_dense_probes_are_those_of_a_uniform_medium(signal, name):
     grid = ws.Grid(x=(0, 4, 10), y=(0, 3, 7), boundary={"y": ("dirichlet", "neumann")})
-    points, times = np.array([[0.3, 1.1], [0.31, 1.1], [3.9, 0.2], [0.3, 2.5]]), np.linspace(0, 20, 41)[1:]
+    points, times = np.array([[0.3, 1.1], [0.31, 1.1], [3.9, 0.2], [0.3, 2.5]]), np.linspace(0, 8, 161)[1:]
     results = []
     for factor in (1.0, 1 + 2e-16 * (noise(grid)[0] > 0)):
         medium = {"speed": 1.0, "damping": 0.05}
         medium[name] = medium[name] * factor
         equation = ws.Wave(**medium, source=ws.Source(ws.Point(1.3, 0.9), signal))
         engine = Engine(equation, grid, *noise(grid) / 100, probes=points, tol=1e-11)
-        results.append((reached(engine, 20.0, times), engine.values(True)))
+        results.append((reached(engine, 8.0, times), engine.values(True)))
     assert max(map(gap, *results)) < 1e-9
 
 

@@ -6,6 +6,7 @@ from media.dense import gap, noise
 
 import wavesolve as ws
 from wavesolve.engine import Engine
+from wavesolve.flows.media import layers
 
 rough = pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
 
@@ -77,8 +78,9 @@ def test_a_source():
 
 @rough
 def test_a_nonlinear_term():
-    equation = ws.KleinGordon(0.5, potential="0.002 * u^4")
-    assert returned(equation, PACKET, 200, method="split2", dt=1.0) < 1e-4
+    """The wave is longer, so that its third harmonic is resolved. The term's own fading reflects a little."""
+    equation = ws.KleinGordon(0.2, force=lambda u: -0.004 * u**3)
+    assert returned(equation, ws.WavePacket(K / 2, width=10), 250, width=64, method="split2", dt=1.0) < 1e-3
 
 
 def test_coupled_fields():
@@ -151,6 +153,15 @@ def test_data_and_sources_inside_the_layers_cause_no_drift(options):
     before = run.u
     run.advance(600.0)
     assert gap(run.u, before) < 1e-3
+
+
+@rough
+def test_a_layer_that_feeds_a_wave_says_so(monkeypatch):
+    monkeypatch.setattr(layers, "may_trap", lambda *arguments: False)
+    grid = ws.Grid(x=(-8, 8, 16), boundary=ws.Absorbing(4))
+    run = ws.Simulation(ws.KleinGordon("0.3 * sqrt(1 - 0.5*exp(-x^2/4))"), grid, 1.0)
+    with pytest.warns(ws.WavesolveWarning, match="energy grows"):
+        run.advance(700.0)
 
 
 def test_layers_cannot_run_backwards():

@@ -21,7 +21,7 @@ from wavesolve.space.team import Team
 from wavesolve.space.workers import Workers
 
 _BLOCK_BYTES = 64 * 1024
-# A series runs each plan thousands of times, so measuring pays on smaller grids than it does for one transform.
+# A series runs each plan thousands of times, so measuring pays on smaller grids than for one transform.
 _MEASURE_FROM = 2**14
 # Unsigned indices spare the loops numba's test for negative ones, which would stop them vectorising.
 _index = np.uint64

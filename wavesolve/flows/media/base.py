@@ -34,6 +34,9 @@ def _operator(problem: Problem) -> Operator:
 class PointFlow(Flow):
     """The state is one flat array: u, v, and the memory of the layers."""
 
+    #: `_source_kicks`, in the flows that take their sources as impulses.
+    _kicks: list[np.ndarray]
+
     def __init__(self, problem: Problem, rule: str) -> None:
         super().__init__(problem, rule)
         self.operator: Any = _operator(problem)
@@ -115,6 +118,10 @@ class PointFlow(Flow):
         self._probes.watch(self._fields(self._state)[0])
         return self._probes.collect()[0]
 
+    def _blank_samples(self, offsets: np.ndarray) -> np.ndarray:
+        probes = self.problem.probes
+        return np.zeros((len(offsets), self.problem.components, 0 if probes is None else len(probes)))
+
     def snapshot(self) -> np.ndarray:
         return self._state.copy()
 
@@ -137,8 +144,7 @@ class PointFlow(Flow):
             self._memory(state)[...] = duration * memory
         return state
 
-    @cached_property
-    def _kicks(self) -> list[np.ndarray]:
+    def _source_kicks(self) -> list[np.ndarray]:
         """For each source, the state that its profile leaves when it acts for 1 / ω_max."""
         return [self._impulse(drive.profile, self._moment) for drive in self._drives]
 

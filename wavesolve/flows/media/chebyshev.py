@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesolve.equations.problem import Problem
 from wavesolve.flows.media.base import PointFlow, substeps
-from wavesolve.flows.media.impulses import impulses, responses
 from wavesolve.flows.media.series import converged, fit, terms_needed
+from wavesolve.flows.media.traces import Traces
 from wavesolve.oscillators.propagator import propagator
 
 # A series over z radians of the fastest wave has z/2 + 6 ∛z terms, so long ones waste least. But a large grid
-# must stop for checkpoints, and each probe sample costs as much as the series is long.
+# must stop for checkpoints.
 _SHORTEST, _LONGEST, _WORK = 600, 2000, 2**32
 # A series is accurate relative to its start, so the solution may shrink by only so many e-folds in one.
 _DECAY = 4.0
-_SAMPLES_AT_ONCE = 256
 
 
 class _Step(NamedTuple):
@@ -36,7 +35,7 @@ class ChebyshevFlow(PointFlow):
         self.damping = damping = problem.medium["damping"]
         self.dense_probes = rule == "exact"
         points = problem.components * math.prod(problem.grid.shape)
-        radians = _SHORTEST if self._probes else min(max(_WORK // points, _SHORTEST), _LONGEST)
+        radians = min(max(_WORK // points, _SHORTEST), _LONGEST)
         self._band = math.sqrt(self.operator.unit * self.operator.reach)
         # A heavy mass narrows the range of the frequencies, but the phases must still round well.
         self.longest_drift = radians / max(self._band**2 / self.omega_max, self.omega_max / 16)
@@ -49,12 +48,12 @@ class ChebyshevFlow(PointFlow):
             steps, h = substeps(steps * h, self.longest_drift)
         with np.errstate(all="ignore"):
             for step in range(steps if h else 0):
-                self._advance(t + step * h, h, None)
+                self._advance(t + step * h, h, np.empty(0), np.empty(0))
 
     def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
-        samples = np.zeros((len(offsets), self.problem.components, len(self.problem.probes)))  # type: ignore[arg-type]
+        samples = self._blank_samples(offsets)
         with np.errstate(all="ignore"):
-            self._advance(t, h, (offsets, samples) if len(offsets) else None)
+            self._advance(t, h, offsets, samples)
         return samples
 
     def push(self, h: float, force: np.ndarray) -> None:
@@ -86,51 +85,26 @@ class ChebyshevFlow(PointFlow):
         return self._cached(h, make)
 
     def _within_a_period(self, h: float, count: int) -> np.ndarray:
-        """`h` less whole periods of each node, in extended precision. Rounded phases would make energy drift."""
+        """`h` less each node's whole periods, in extended precision: rounded phases make energy drift."""
         cycles = np.sqrt(self._series.nodes(count, np.longdouble)) / (4 * np.arccos(np.longdouble(0)))
         whole = np.round(cycles * h)
         return (h - whole / np.where(whole, cycles, 1)).astype(float)
 
-    def _advance(self, t: float, h: float, wanted: Any) -> None:
-        """One step. `wanted` is None, or the offsets at which to sample the probes and an array for them."""
+    def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
+        """One step, which adds the probes at the `offsets` to the `samples`."""
         step, fields, change = self._step(h), self._fields(self._state), self._change
         count = terms_needed(step.sizes, self._allowed(t, h))
-        watch = self._probes.watch if wanted else None
+        watch = self._probes.watch if len(offsets) else None
         change[...] = 0
         self._series.add(fields[0], step.from_u[:, :count], change, True, watch)
         self._series.add(fields[1], step.from_v[:, :count], change, False, watch)
-        if wanted:
-            self._sample_free(step.nodes, *wanted)
+        if watch:
+            traces = Traces(step.nodes, self.damping, offsets, self.problem.poll)
+            samples += traces.free(*np.split(self._probes.collect(), 2))
         for drive in self._drives:
             response = np.array(drive.signal.response(step.nodes, t, t + h, self.damping))
             if response.any():
                 self._series.add(drive.profile, fit(response, False)[:, :count], change, False, watch)
-                if wanted:
-                    self._sample_driven(step.nodes, drive.signal, t, *wanted)
+                if watch:
+                    samples += traces.driven(self._probes.collect(), drive.signal, t)
         fields += change
-
-    def _sample_free(self, nodes: np.ndarray, offsets: np.ndarray, samples: np.ndarray) -> None:
-        """The terms do not depend on the length of the step, so their probe values serve for every time."""
-        of_u, of_v = np.split(self._probes.collect(), 2)
-        for first in range(0, len(offsets), _SAMPLES_AT_ONCE):
-            self.problem.poll()
-            part = slice(first, first + _SAMPLES_AT_ONCE)
-            maps = propagator(nodes, offsets[part, None], self.damping)
-            samples[part] = np.tensordot(fit(maps.xx, True)[:, : len(of_u)], of_u, 1)
-            samples[part] += np.tensordot(fit(maps.xv, False)[:, : len(of_v)], of_v, 1)
-
-    def _sample_driven(
-        self, nodes: np.ndarray, signal: Any, t: float, offsets: np.ndarray, samples: np.ndarray
-    ) -> None:
-        def evolve(times: np.ndarray) -> np.ndarray:
-            maps = propagator(nodes, times[:, None], self.damping)
-            return np.stack(maps[:4], axis=1).reshape(len(times), 2, 2, -1)
-
-        terms, done = self._probes.collect(), 0
-        if rule := impulses(signal, t, offsets, self.omega_max + 2 * self.damping):
-            for values in responses(rule, evolve):
-                self.problem.poll()
-                samples[done : done + len(values)] += np.tensordot(
-                    fit(values, False)[:, : len(terms)], terms, 1
-                )
-                done += len(values)

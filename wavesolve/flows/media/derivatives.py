@@ -26,7 +26,7 @@ from wavesolve.space.workers import Workers
 
 
 def _excess(angle: np.ndarray) -> np.ndarray:
-    """Q = (a / sin a − 1) / (4 sin² a) at a = k dx / 2. The difference a − sin a is summed, since it cancels."""
+    """Q = (a / sin a − 1) / (4 sin² a) at a = k dx / 2. a − sin a would cancel, so it is summed."""
     series = sum((-angle * angle) ** j / math.factorial(2 * j + 3) for j in range(12))
     return series / (4 * np.sinc(angle / np.pi) ** 3)
 

@@ -1,8 +1,8 @@
 """Faber series on an ellipse, for an operator A whose spectrum lies inside it.
 
-The ellipse is ζ = centre + capacity · (z + q/z) with |z| = 1. With X = (A − centre) / capacity its polynomials
-are F₀ = 1, F₁ = X, F₂ = X F₁ − 2q and F_{k+1} = X F_k − q F_{k−1}. None exceeds 2 inside, and the
-coefficients of a function are the Fourier coefficients of its values round the edge.
+The ellipse is ζ = centre + capacity · (z + q/z) with |z| = 1. With X = (A − centre) / capacity its
+polynomials are F₀ = 1, F₁ = X, F₂ = X F₁ − 2q and F_{k+1} = X F_k − q F_{k−1}. None exceeds 2 inside,
+and the coefficients of a function are the Fourier coefficients of its values round the edge.
 """
 
 from __future__ import annotations

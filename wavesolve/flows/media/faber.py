@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesolve.equations.problem import Problem
-from wavesolve.errors import InputError
+from wavesolve.errors import InputError, warn
 from wavesolve.flows.media import kernels
 from wavesolve.flows.media.base import PointFlow, substeps
 from wavesolve.flows.media.ellipse import Ellipse, fit
@@ -24,8 +24,10 @@ from wavesolve.flows.media.series import converged, outside_bound, terms_needed
 # The ellipse reaches into the right half-plane, where exp(hζ) is large, and so are the terms that must
 # cancel. A step is kept to this many e-folds there, and to about this many terms.
 _GROWTH, _RADIANS = 6.0, 400.0
-# A slimmer ellipse than the smallest needs more terms but allows longer steps. This much of its overhang is best.
+# A slimmer ellipse than the smallest takes more terms, but longer steps. This share of its overhang is best.
 _SLIMMING = 0.45
+# Energy in the layers need not fall steadily, so it must rise by this factor, from more than a trace.
+_REBOUND, _NEGLIGIBLE = 4.0, 1e-6
 _STEPS_PER_DRIFT = 4
 _SAMPLES_AT_ONCE = 512
 
@@ -50,6 +52,11 @@ class FaberFlow(PointFlow):
         self._tallest = Ellipse.around(*self._rectangle, self._overhang).up
         self.longest_drift = _STEPS_PER_DRIFT * self._longest(1.0)
         self._work = np.zeros((3, self._state.size), problem.dtype)
+        self._kicks = self._source_kicks()
+        is_fed = problem.is_nonlinear or self._drives or problem.sources.moving or operator.growth
+        is_symmetric = operator.modes is None or not operator.modes.is_matrix
+        self._must_decay = problem.team.max(operator.memory_size) > 0 and is_symmetric and not is_fed
+        self._highest, self._lowest = 0.0, math.inf
         self._raw = np.empty(self._shape[1:], problem.dtype)
         self._rates = np.empty(operator.memory_size, problem.dtype)
 
@@ -71,14 +78,26 @@ class FaberFlow(PointFlow):
                     self._state += self._sum(impulse, step, step.forced)
 
     def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
-        probes = self.problem.probes
-        samples = np.zeros((len(offsets), self.problem.components, 0 if probes is None else len(probes)))
+        samples = self._blank_samples(offsets)
         steps, h = substeps(h, self._longest(h))
-        ends = np.searchsorted(offsets / h, np.r_[-np.inf, np.arange(1, steps), np.inf], "right")
+        ends: Any = np.searchsorted(offsets / h, np.r_[-np.inf, np.arange(1, steps), np.inf], "right")
         with np.errstate(all="ignore"):
             for step, part in enumerate(map(slice, ends, ends[1:])):
                 self._advance(t + step * h, h, offsets[part] - step * h, samples[part])
+        if self._must_decay:
+            self._watch_energy(t + steps * h)
         return samples
+
+    def _watch_energy(self, t: float) -> None:
+        """No matched layer is stable in every medium. Where nothing else can add energy, say if one does."""
+        energy = self.energy()
+        self._highest, self._lowest = max(self._highest, energy), min(self._lowest, energy)
+        if energy > _REBOUND * self._lowest + _NEGLIGIBLE * self._highest:
+            self._must_decay = False
+            warn(
+                f"by t = {t:g} the absorbing layers are feeding a wave that is trapped beside them, so the "
+                "energy grows; widen them, or move them further from where the medium varies"
+            )
 
     def push(self, h: float, force: np.ndarray) -> None:
         if not h:
@@ -109,15 +128,15 @@ class FaberFlow(PointFlow):
         return self._cached(h, make)
 
     def _room(self, h: float) -> float:
-        """How far the ellipse may overhang the rectangle. The midpoint rule's pole at 2/h must stay outside."""
+        """How far the ellipse may overhang. The midpoint rule's pole at 2/h must stay outside it."""
         growth = self.operator.growth if h > 0 else -self._left
         if self.rule == "exact":
             return max(_GROWTH / abs(h) - growth, self._overhang)
         gap = 2 / abs(h) - growth
         if gap <= 0:
             raise InputError(
-                f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two e-folds in "
-                f"one step; keep dt below {2 / growth:.3g}"
+                f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two "
+                f"e-folds in one step; keep dt below {2 / growth:.3g}"
             )
         return gap / 2
 

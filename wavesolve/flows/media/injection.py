@@ -1,8 +1,8 @@
 """Smooth sources that ride on the state's own Faber series, at no cost in operator applications.
 
-Let a_k(τ) be the coefficients of exp(τζ). If each term y_{k+1} gains f_k · profile / capacity, then Σ a_k(τ) y_k
-solves y′ = Ay + profile · Σ f_k a_k(τ). So it is enough to write the signal as a sum of the a_k over the step,
-which can be done with moderate f_k whenever the signal is no faster than the grid's waves.
+Let a_k(τ) be the coefficients of exp(τζ). If each term y_{k+1} gains f_k · profile / capacity, then
+Σ a_k(τ) y_k solves y′ = Ay + profile · Σ f_k a_k(τ). So it is enough to write the signal as a sum of the a_k
+over the step, which can be done with moderate f_k whenever the signal is no faster than the grid's waves.
 """
 
 from __future__ import annotations

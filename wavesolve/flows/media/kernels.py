@@ -90,7 +90,7 @@ def chebyshev_term(span, term, step, raw, scale, extra, factor, stepwise, a, fir
 
 @kernel
 def faber_term(span, now, old, raw, total, scale, extra, friction, numbers):  # type: ignore[no-untyped-def]
-    """old = X now − q old, and total += weight · old, for u and v. They are shaped (2, components, points)."""
+    """old = X now − q old, and total += weight · old, for u and v, shaped (2, components, points)."""
     start, stop = span
     inverse, centre, q, weight, unit, floor = (
         numbers[0],

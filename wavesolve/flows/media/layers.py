@@ -85,11 +85,12 @@ def matched_layer(problem: Problem, index: int, speed: Any, mass: Any) -> Layer 
         masses.append(-team.max(-float(np.abs(heavy).min(initial=np.inf))))
         plain.append(nepers / 2 * team.max(float(speeds.max(initial=0))) / width)
     # Near the cut-off a wave is weakened by σk/m for each length, so σ must keep up with the mass.
-    boost = np.where(low, *np.hypot(1, min(0.12 * math.sqrt(cells), 0.8) * np.divide(masses, plain)))
+    boosts = np.hypot(1, min(0.12 * math.sqrt(cells), 0.8) * np.divide(masses, plain))
+    boost = np.where(low, boosts[0], boosts[1])
     rows = np.flatnonzero(depths[0] + depths[1])
     points, faces = (np.where(low, *plain) * boost * _profile(depth, cells) for depth in depths)
     sigma, relaxation = (_along(problem, index, part) for part in (points, _RELAXATION * points / boost**2))
-    # No wave travels below the cut-off. There the shift turns the stretch real, which shortens evanescent tails.
+    # No wave travels below the cut-off. There the shift makes the stretch real, to shorten evanescent tails.
     return Layer(rows, points[rows], faces[rows], min(masses) / 4, sigma, relaxation)
 
 

@@ -18,6 +18,7 @@ class LeapfrogFlow(PointFlow):
     def __init__(self, problem: Problem, rule: str) -> None:
         super().__init__(problem, rule)
         self.longest_drift = _STEPS_AT_ONCE / (self.omega_max or 1e-300)
+        self._kicks = self._source_kicks()
         #: The result of `_evaluate` for the state, while it is known.
         self._known: Any = None
 

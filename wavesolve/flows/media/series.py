@@ -33,6 +33,11 @@ def fit(values: np.ndarray, stepwise: bool) -> np.ndarray:
     return coefficients
 
 
+def node_weights(terms: np.ndarray, count: int) -> np.ndarray:
+    """The transpose of `fit`: from a value for each term, to a weight for each node above the floor."""
+    return scipy.fft.dct(terms.astype(float), 3, count, axis=0) / count
+
+
 def _half_sines(count: int, dtype: Any = float) -> np.ndarray:
     return np.sin((np.arange(count) + dtype(0.5)) * np.arccos(dtype(0)) / count)
 
@@ -60,8 +65,8 @@ def terms_needed(sizes: np.ndarray, allowed: float) -> int:
 
 def outside_bound(omega_max: float) -> SolverError:
     return SolverError(
-        f"the series for a step diverged: this medium has a frequency or a rate of decay beyond the bound found "
-        f"for it, ω = {omega_max:.6g}. Smooth its sharpest contrast, or change the grid"
+        f"the series for a step diverged: this medium has a frequency or a rate of decay beyond the bound "
+        f"found for it, ω = {omega_max:.6g}. Smooth its sharpest contrast, or change the grid"
     )
 
 
@@ -105,7 +110,7 @@ class Series:
                 )
                 factor = real(4 / operator.reach)
             if watch:
-                watch(step if stepwise else term)
+                watch(term)
         # Within the bound no term is larger than the first, and beyond it they grow exponentially.
         if 1e-60 < size < 1e60 and not operator.inner(term, term) < 4 * size:
             raise outside_bound(operator.ceiling**0.5)

@@ -1,4 +1,4 @@
-"""The operators that are made of a second derivative along each axis, and so have perfectly matched layers."""
+"""The operators made of a second derivative along each axis, and so have perfectly matched layers."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class _ByAxis(Operator):
         )
 
     def companion(self, impulse: np.ndarray) -> np.ndarray | None:
-        """At zero frequency a layer is infinitely deep, so a point of it with no mass is free to coast.
+        """At zero frequency a layer is infinitely deep, so without mass a point in it is free to coast.
 
         Only a point in the layers of every open axis is, and only in its mean over the closed axes. It keeps
         σv + (the memory's force), so that sum is made zero.
@@ -122,7 +122,7 @@ def _highest(problem: Problem, values: Any) -> float:
 
 
 class Medium(_ByAxis):
-    """−c²ρ ∇·(∇u / ρ) + m² u. It is symmetric in the weight, and its spectrum lies from `floor` to `ceiling`."""
+    """−c²ρ ∇·(∇u / ρ) + m² u. It is symmetric in the weight, with a spectrum from `floor` to `ceiling`."""
 
     def __init__(self, problem: Problem) -> None:
         speed, density, mass = (problem.medium[name] for name in ("speed", "density", "mass"))
@@ -141,7 +141,7 @@ class Medium(_ByAxis):
         )
         if problem.varies("speed", "density", "mass"):
             reach = largest_eigenvalue(problem, self._reduced, self.inner, reach)
-        #: (ceiling − floor) / unit. The Nyquist mode may lie on the bound, and rounding must not take it past.
+        #: (ceiling − floor) / unit. The Nyquist mode may lie on the bound, and must not round past it.
         self.reach = reach * (1 + 64 * float(np.finfo(problem.dtype).eps))
         self.ceiling = self.floor + self.unit * self.reach
 
