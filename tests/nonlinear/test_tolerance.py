@@ -106,7 +106,7 @@ def test_a_blow_up_gives_its_time_and_keeps_the_frames(options):
     """u = √2 / (1 − t)."""
     with pytest.raises(ws.SolverError, match=r"blew up.*not bounded below") as caught:
         ws.solve(ws.Wave(potential="-u^4/4"), ring(2), 2**0.5, 2**0.5, t_end=3, save_every=0.3, **options)
-    assert 0.89 < float(re.search(r"t = ([\d.]+)", str(caught.value))[1]) < 1.05
+    assert 0.99 < float(re.search(r"t = ([\d.]+)", str(caught.value))[1]) < 1.05
     kept = caught.value.dataset
     assert error(kept.u[:, 0], 2**0.5 / (1 - 0.3 * np.arange(4))) < 1e-5
 
@@ -118,3 +118,21 @@ def test_an_implicit_step_that_fails_says_so(method):
         run.advance(2)
     with pytest.raises(ws.SolverError, match="middle of a step"):
         run.advance(0)
+
+
+def test_a_collision_after_a_long_calm_is_not_slipped_past():
+    """Two sine-Gordon kinks, which meet at t = 40."""
+
+    def kinks(x, t):
+        fast = 0.8 * np.sinh(x / 0.6) / np.cosh(0.8 * (t - 40) / 0.6)
+        return 4 * np.arctan(fast), -4 * fast * np.tanh(0.8 * (t - 40) / 0.6) / 0.75 / (1 + fast**2)
+
+    grid = ws.Grid((-50, 50, 2048), boundary="neumann")
+    (x,) = grid.coords
+    assert error(at(50, SINE_GORDON, grid, *kinks(x, 0), tol=1e-7).u, kinks(x, 50)[0]) < 1e-6
+
+
+def test_close_frames_meet_it_too():
+    equation, grid = CASES[cnoidal]
+    run = ws.solve(equation, grid, *cnoidal(grid.coords[0], 0), t_end=10, save_every=0.06, tol=1e-7)
+    assert error(run.u, cnoidal(grid.coords[0], run.time.values[:, None])[0]) < 1e-7

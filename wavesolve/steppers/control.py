@@ -1,14 +1,16 @@
 """Choosing the step to meet a tolerance.
 
-Each pair of steps is compared with one step of twice the length. The error allowed for each unit of time is
+A pair of steps is compared with one step of twice the length: every pair at first, and a few times in each
+of the solution's periods once the error is steady. The error allowed for each unit of time is
 tol / (t + T), with T the solution's own period, so the total grows only as the logarithm of the run's
 length. The end of the run is never consulted: an extended run takes the steps of an unbroken one.
 """
 
 from __future__ import annotations
 
+import contextlib
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ _MOST_GAIN = 31
 # With ωh near π a splitting lets the mode grow. This many e-folds of such growth are put up with.
 _RESONANT_GROWTH = 2.0
 _PAIRS_PER_SURVEY = 32
+_TRUSTED_PHASE = 3.1
 
 
 @dataclass
@@ -39,6 +42,8 @@ class _Memory:
     reach: float = 0.0  # the recent peak of |u_t| / rate
     hop: float = 0.0  # the longest step that the last check vouches for
     unchecked: float = 0.0  # time since that check
+    ratio: float = 0.0  # the last error, over what was allowed
+    steady: int = 0  # how many checks in a row have found it no larger to speak of
     pairs: int = 0
     calm: int = 0  # pairs since the step was last reviewed
     worst: float = 0.0  # the largest error among them, over what is allowed at the target
@@ -66,7 +71,7 @@ class Controller(Pace):
         with np.errstate(all="ignore"):
             for _ in range(self.batch):
                 if self.clock.t != goal and not self._hop(goal):
-                    self._pair(goal)
+                    self._stride(goal)
 
     def _hop(self, goal: float) -> bool:
         """Where frames are much closer than steps need be, reach the next in one step, unchecked.
@@ -84,25 +89,53 @@ class Controller(Pace):
             self.stepper.advance(clock.t, clock.h, 1)
             self.finish(1)
         memory.unchecked += span
-        memory.travelled += span
+        self._travel(span, 1)
         return True
+
+    def _stride(self, goal: float) -> None:
+        """While the error is steady, take a few steps on trust, to be undone if the next check fails."""
+        clock, memory = self.clock, self.memory
+        if memory.pairs % _PAIRS_PER_SURVEY == 0 or memory.pairs in (2, 8):
+            self._survey(goal - clock.t)
+        if memory.steady >= 2 and not self.stepper.force.depends_on_time and self._plan(goal):
+            # They span under half a period, too short for anything to come and go unseen.
+            h = abs(clock.h)
+            steps = 2 * min(
+                int(_TRUSTED_PHASE / (2 * h * memory.rate)), (clock.count - clock.done) // 2 - 1, 4
+            )
+            if steps > 0:
+                start, before = self.flow.snapshot(), (replace(clock), replace(memory))
+                with contextlib.suppress(SolverError):
+                    self.stepper.advance(clock.t, clock.h, steps)
+                    self.finish(steps)
+                    self._travel(h, steps)
+                    if (error := self._try(self.flow.snapshot())) <= (allowed := self._allowed(goal)):
+                        self._accept(error, allowed)
+                        return
+                self.flow.rewind(start)
+                self.clock, self.memory = before
+                self.memory.steady = 0
+        self._pair(goal)
+
+    def _allowed(self, goal: float) -> float:
+        """The error that the next pair may make."""
+        span, travelled = 2 * abs(self.clock.h), self.memory.travelled
+        horizon = max(
+            travelled + span + 2 * math.pi / self.memory.rate, (travelled + abs(goal - self.clock.t)) / 4
+        )
+        return max(self._tol * span / horizon, 2 * self._eps)
 
     def _pair(self, goal: float) -> None:
         """Take two steps, again and shorter until their error is small enough."""
         clock, memory, timed = self.clock, self.memory, self.stepper.force.depends_on_time
-        if memory.pairs % _PAIRS_PER_SURVEY == 0 or memory.pairs in (2, 8):
-            self._survey(goal - clock.t)
         start, retried = self.flow.snapshot(), False
         while self._plan(goal):
-            h, period = abs(clock.h), 2 * math.pi / memory.rate
-            horizon = max(memory.travelled + 2 * h + period, (memory.travelled + abs(goal - clock.t)) / 4)
-            allowed = max(self._tol * 2 * h / horizon, 2 * self._eps)
+            h, period, allowed = abs(clock.h), 2 * math.pi / memory.rate, self._allowed(goal)
             error = math.inf if h > 1e-7 * period and self._hides_something() else self._try(start)
             shortest = h < 1e-14 * max(memory.travelled, period)
             # Across a jump in time the error falls no faster than the step, but it is made only once.
             if error <= allowed or (error < self._tol / 200 and (shortest or (retried and timed))):
-                self.finish(2)
-                self._review(h, error / allowed if error > 2 * self._eps else min(error / allowed, _AIM / 4))
+                self._accept(error, allowed)
                 return
             if shortest:
                 raise SolverError(
@@ -152,15 +185,23 @@ class Controller(Pace):
         tiny = float(np.finfo(u.dtype).tiny) / self._eps**2
         return gap / (size + tiny) / min(2**self.stepper.order - 1, _MOST_GAIN)
 
-    def _review(self, h: float, ratio: float) -> None:
-        """Count an accepted pair, and lengthen the step if it has long been needlessly short."""
-        memory, order = self.memory, self.stepper.order
+    def _travel(self, h: float, steps: int) -> None:
+        memory = self.memory
+        memory.travelled += steps * h
+        if h * self.flow.omega_max > 0.9 * math.pi:
+            memory.growth += steps * h * memory.stiffness * h / (2 * math.pi)
+
+    def _accept(self, error: float, allowed: float) -> None:
+        """Count a pair, and lengthen the step if it has long been needlessly short."""
+        memory, order, h = self.memory, self.stepper.order, abs(self.clock.h)
+        self.finish(2)
+        self._travel(h, 2)
+        ratio = error / allowed if error > 2 * self._eps else min(error / allowed, _AIM / 4)
         memory.pairs += 1
-        memory.travelled += 2 * h
+        memory.steady = memory.steady + 1 if ratio <= max(1.5 * memory.ratio, 0.02) and ratio < 0.7 else 0
+        memory.ratio = ratio
         memory.reach = max(self._reach, memory.reach * math.exp(-h * memory.rate))
         memory.unchecked, memory.hop = 0.0, min(h * (0.1 / max(ratio, 1e-30)) ** (1 / order), memory.target)
-        if h * self.flow.omega_max > 0.9 * math.pi:
-            memory.growth += 2 * h * memory.stiffness * h / (2 * math.pi)
         memory.calm += 1
         memory.worst = max(memory.worst, ratio * min(memory.target / h, 1e3) ** order)
         factor = min((_AIM / max(memory.worst, 1e-300)) ** (1 / order), 2.0)

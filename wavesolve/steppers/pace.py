@@ -88,8 +88,17 @@ class Pace:
 
     def advance(self, goal: float) -> None:
         """Do a bounded piece of the work."""
-        if steps := self.next_steps(goal):
-            self.stepper.advance(self.clock.t, self.clock.h, steps)
+        clock, steps = self.clock, self.next_steps(goal)
+        # A long batch means a small grid, whose state is cheap to keep for finding when it blew up.
+        start = self.flow.snapshot() if steps > 8 and not self.stepper.force.is_zero else None
+        if steps:
+            self.stepper.advance(clock.t, clock.h, steps)
+        if start is not None and not self.flow.is_finite():
+            self.flow.rewind(start)
+            for _ in range(steps):
+                self.stepper.advance(clock.t, clock.h, 1)
+                self.finish(1)
+        elif steps:
             self.finish(steps)
 
     def finish(self, steps: int) -> None:
