@@ -26,7 +26,12 @@ class Modes:
 
     def __init__(self, problem: Problem, tables_kept: int = 4) -> None:
         self.transform = Transform(
-            problem.grid, problem.team, problem.components, problem.dtype, problem.threads
+            problem.grid,
+            problem.team,
+            problem.components,
+            problem.dtype,
+            problem.threads,
+            problem.is_nonlinear,
         )
         self._tables: OrderedDict[Hashable, Any] = OrderedDict()
         self._kept = tables_kept

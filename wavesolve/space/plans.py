@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import platform
 import threading
@@ -24,10 +25,10 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_planner._at_fork_reinit)  # type: ignore[attr-defined]
 
 
-def aligned(shape: Sequence[int], dtype: Any) -> np.ndarray:
-    """Zeros that start on a cache line, as SIMD needs."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+def aligned(shape: Sequence[int], dtype: Any, *, zeroed: bool = True) -> np.ndarray:
+    """An array that starts on a cache line, as SIMD needs."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = (np.zeros if zeroed else np.empty)(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
@@ -39,13 +40,27 @@ class Plan:
     Call it as `plan.run()`, and keep no reference to `run`: the plan must die under the planner's lock.
     """
 
+    _lock = _planner  # still at hand when the module is being torn down
+
     def __init__(
         self, source: np.ndarray, target: np.ndarray, axes: Sequence[int], direction: Any, measure: bool
     ) -> None:
         flags = ("FFTW_MEASURE" if measure else "FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-        self._lock = _planner
         with _planner:
             self.run = pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads=1).execute
+
+    def run_into(self, target: np.ndarray) -> None:
+        """Run once with another target, which has the same strides and starts on the same alignment."""
+        plan = self.run.__self__
+        arrays = plan.input_array, plan.output_array
+        plan.update_arrays(arrays[0], target)
+        try:
+            plan.execute()
+        finally:
+            plan.update_arrays(*arrays)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a Simulation cannot be copied or pickled; start another from its u and v")
 
     def __del__(self) -> None:
         with self._lock:

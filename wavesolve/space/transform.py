@@ -15,6 +15,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,14 +27,21 @@ from wavesolve.space.team import Team
 from wavesolve.space.workers import Workers, thread_count
 
 _BLOCK_BYTES = 128 * 1024
-# Measuring plans takes a tenth of a second, once; smaller grids would never earn it back.
-_MEASURE_FROM = 2**15
+# Measuring plans takes a tenth of a second, once. Smaller grids would never earn it back, with a transform
+# for each frame or with hundreds.
+_MEASURE_FROM, _MEASURE_BUSY_FROM = 2**15, 2**10
+
+
+class _Copy(NamedTuple):
+    """A step that stands among plans."""
+
+    run: Callable[[], None]
 
 
 class _Block(NamedTuple):
     start: int
     values: np.ndarray
-    load: tuple[Plan, ...]
+    load: tuple[Plan | _Copy, ...]
     store: tuple[Plan, ...]
 
 
@@ -48,6 +56,15 @@ def _visit(
         if store:
             for plan in storers:
                 plan.run()
+
+
+def _deliver(blocks: list[_Block], array: np.ndarray) -> None:
+    """Load each block, with its last plan writing straight into `array`."""
+    for start, values, (*steps, last), _ in blocks:
+        for step in steps:
+            step.run()
+        assert isinstance(last, Plan)
+        last.run_into(array[0, start : start + values.shape[1]])
 
 
 def copy_in(block: np.ndarray, start: int, array: np.ndarray) -> None:
@@ -67,11 +84,18 @@ def copy_out(block: np.ndarray, start: int, array: np.ndarray, scale: float = 1.
 class Transform:
     """Real fields (components, *shape) to modes (components, rows, columns) and back.
 
-    Blocks arrive on the side of the modes unscaled: multiply them by `scale`.
+    Blocks arrive on the side of the modes unscaled: multiply them by `scale`. `busy` says that there will
+    be many transforms for each frame.
     """
 
     def __init__(
-        self, grid: Grid, team: Team, components: int, dtype: Any = np.float64, threads: int | None = 1
+        self,
+        grid: Grid,
+        team: Team,
+        components: int,
+        dtype: Any = np.float64,
+        threads: int | None = 1,
+        busy: bool = False,
     ) -> None:
         self.grid, self.team, self.components = grid, team, components
         self.real_dtype = np.dtype(dtype)
@@ -96,13 +120,15 @@ class Transform:
         self._work = team.exchange(components, grid.shape[0], all_rows, work_dtype)
         self.threads = thread_count(threads, components * math.prod(self.shape), team.size)
         self._workers = Workers()
-        self._measure = math.prod(grid.shape) >= _MEASURE_FROM
+        self._measure = math.prod(grid.shape) >= (_MEASURE_BUSY_FROM if busy else _MEASURE_FROM)
         with remembered_wisdom() if self._measure else contextlib.nullcontext():
-            self._modes = self._blocks(self.mode_shape, self.mode_dtype, self._plan_modes)
+            self._modes = self._blocks(self.mode_shape, self.mode_dtype, self._plan_modes, least=16)
             if len(grid.axes) == 1:
                 self._points = [[_Block(0, self._work.slabs.reshape(components, -1), (), ())]]
             else:
                 self._points = self._blocks(self.shape, self.real_dtype, self._plan_points)
+        plane = math.prod(self.shape[1:]) * self.real_dtype.itemsize
+        self._delivers = components == 1 and plane % 32 == 0 and not any(axis.walls for axis in grid.axes[1:])
 
     def per_axis(self, function: Callable[[Axis, bool], np.ndarray]) -> list[np.ndarray]:
         """A function from `bases`, for the modes that each axis keeps."""
@@ -142,8 +168,14 @@ class Transform:
 
     def receive(self) -> np.ndarray:
         """What the last sweep of the modes stored, as a new real array."""
-        values = np.empty((self.components, *self.shape), self.real_dtype)
-        self.sweep_points(copy_out, (values,), True, False)
+        shape = (self.components, *self.shape)
+        if not self._delivers:
+            values = np.empty(shape, self.real_dtype)
+            self.sweep_points(copy_out, (values,), True, False)
+            return values
+        values = aligned(shape, self.real_dtype, zeroed=False)
+        self._work.to_slabs()
+        self._workers.run(_deliver, self._points, values)
         return values
 
     def forward(self, values: np.ndarray) -> np.ndarray:
@@ -157,11 +189,15 @@ class Transform:
         return self.receive()
 
     def _blocks(
-        self, shape: Sequence[int], dtype: np.dtype, plan: Callable[[int, np.ndarray], _Block]
+        self, shape: Sequence[int], dtype: np.dtype, plan: Callable[..., _Block], least: int = 1
     ) -> list[list[_Block]]:
-        """Cut the first axis of `shape` into a share for each thread, and each share into blocks."""
+        """Cut the first axis of `shape` into a share for each thread, and each share into blocks.
+
+        A block may grow to twice the usual size to reach `least` entries.
+        """
         line = self.components * math.prod(shape[1:])
         size = max(1, _BLOCK_BYTES // (math.prod(shape[1:]) * dtype.itemsize))
+        size = max(size, min(least, 2 * size))
         grain = 4 if size >= 4 else 1  # whole cache lines of the work array
         size -= size % grain
         cuts = {shape[0] * thread // self.threads // grain * grain for thread in range(self.threads)}
@@ -169,16 +205,17 @@ class Transform:
         shares = []
         for first, stop in itertools.pairwise(edges):
             scratch = aligned((min(size, stop - first) * line,), dtype)
+            spare: dict[tuple[int, ...], np.ndarray] = {}
             counts = {start: min(size, stop - start) for start in range(first, stop, size)}
             shares.append(
                 [
-                    plan(start, scratch[: count * line].reshape(self.components, count, *shape[1:]))
+                    plan(start, scratch[: count * line].reshape(self.components, count, *shape[1:]), spare)
                     for start, count in counts.items()
                 ]
             )
         return shares or [[]]
 
-    def _plan_modes(self, start: int, block: np.ndarray) -> _Block:
+    def _plan_modes(self, start: int, block: np.ndarray, spare: dict) -> _Block:
         work = self._work.pencils[:, :, start : start + block.shape[1]].transpose(0, 2, 1)
         target, forward, backward = block, "FFTW_FORWARD", "FFTW_BACKWARD"
         if walls := self.grid.axes[0].walls:
@@ -189,12 +226,13 @@ class Transform:
         store = Plan(target, work, [2], [backward] if walls else backward, self._measure)
         return _Block(start, block, (load,), (store,))
 
-    def _plan_points(self, start: int, block: np.ndarray) -> _Block:
+    def _plan_points(self, start: int, block: np.ndarray, spare: dict) -> _Block:
         work = self._work.slabs[:, start : start + block.shape[1]].reshape(*block.shape[:2], *self.counts[1:])
         inner = dict(enumerate(self.grid.axes[1:], start=2))
         periodic = [index for index, axis in inner.items() if not axis.walls]
         walled = {index: bases.WALL_BASES[axis.walls] for index, axis in inner.items() if axis.walls}
-        load, store = [], []
+        load: list[Plan | _Copy] = []
+        store = []
         if walled:
             target = block if periodic else work
             _, forward, backward = zip(*walled.values(), strict=True)
@@ -202,5 +240,16 @@ class Transform:
             load.append(Plan(target, block, list(walled), list(backward), self._measure))
         if periodic:
             store.append(Plan(block, work, periodic, "FFTW_FORWARD", self._measure))
-            load.insert(0, Plan(work, block, periodic, "FFTW_BACKWARD", self._measure))
+            if len(periodic) == 2:  # FFTW would walk down columns of cold memory, so stream it in first
+                if work.shape not in spare:
+                    spare[work.shape] = aligned(work.shape, work.dtype)
+                load, work = [_Copy(partial(np.copyto, spare[work.shape], work))], spare[work.shape]
+            if self.components == 1 and not walled:  # without that axis, `run_into` can match the strides
+                load.append(
+                    Plan(work[0], block[0], [i - 1 for i in periodic], "FFTW_BACKWARD", self._measure)
+                )
+            else:
+                load.insert(
+                    len(load) - bool(walled), Plan(work, block, periodic, "FFTW_BACKWARD", self._measure)
+                )
         return _Block(start, block, tuple(load), tuple(store))
