@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wavesolve.equations.symbols import omega2_matrix
 from wavesolve.errors import warn
 from wavesolve.space.resolution import diagnose
 
@@ -27,12 +28,14 @@ class Watch:
         name, fault = next((pair for pair in faults if pair[1]), ("", None))
         if fault:
             warn(f"{name} {fault}")
+        elif fault := _shrill_source(problem):
+            warn(fault)
         # The field is singular at a point source, and has a kink at an interface, on any grid.
         media = (value[None] for value in problem.medium.values() if not isinstance(value, float))
         self.is_on = (
             not fault
             and (problem.is_nonlinear or bool(sources.moving) or problem.varies())
-            and not sources.has_points
+            and not sources.points
             and not any(map(self._fault, media))
         )
         # Short plane waves that were put there on purpose are no sign of trouble.
@@ -44,7 +47,7 @@ class Watch:
         It looks every time at first, and then ever less often.
         """
         self._calls += 1
-        if not self.is_on or self._calls - self._looked < min(self._calls // 20, 20):
+        if not self.is_on or self._calls - self._looked < min(self._calls // 10, 20):
             return
         self._looked, u = self._calls, flow.positions()
         before, self._size = self._size, self._problem.team.largest(u)
@@ -60,7 +63,7 @@ class Watch:
 
     def _fault(self, components: np.ndarray, **options: Any) -> str | None:
         problem = self._problem
-        sizes = [problem.team.largest(part) for part in components]
+        sizes = [problem.team.largest(part) for part in components] if len(components) > 1 else [1.0]
         for part, size in zip(components, sizes, strict=True):
             # A part that is only round-off, beside the others, is rough by nature.
             if size > 1e4 * float(np.finfo(problem.dtype).eps) * max(sizes):
@@ -68,3 +71,25 @@ class Watch:
                 if fault:
                     return fault
         return None
+
+
+def _shrill_source(problem: Problem) -> str | None:
+    """A Point passes only waves of three or more points per wavelength. Is it driven faster than those?"""
+    from wavesolve.formulas import exponential_terms, parse
+
+    axes = problem.grid.axes
+    for point, time, label in problem.sources.points:
+        if isinstance(time, str):
+            terms = exponential_terms(parse(time, ["t"], label)) or []
+            highest = max((abs(complex(rate).imag) for _, _, rate, _ in terms), default=0.0)
+        else:  # a Ricker wavelet has a third of its height at 1.8 times its peak frequency
+            highest = 1.8 * 2 * np.pi * getattr(time, "frequency", 0.0)
+        k = np.diag([0.61 * np.pi / axis.spacing for axis in axes])
+        squares = np.linalg.eigvals(omega2_matrix(problem.frozen_at(np.array(point.position)), list(k)))
+        limits = np.sqrt(np.abs(squares).min(axis=-1))
+        if names := [a.name for a, limit in zip(axes, limits, strict=True) if a.n > 1 and highest > limit]:
+            return (
+                f"the waves of {label} at {point} are too short for the grid along {' and '.join(names)}, "
+                "so they are not resolved; use more points, or a lower frequency"
+            )
+    return None

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.linalg import expm
 from support import at, error, ring
 
@@ -117,3 +118,18 @@ def test_the_theory():
 def test_elastic_coupling_between_walls_is_refused():
     with pytest.raises(ValueError, match="omega2 is not even in ky"):
         ws.Simulation(ELASTIC, ring(8, 8, boundary={"y": "dirichlet"}))
+
+
+def test_the_theory_broadcasts_dataarrays_by_name():
+    kx, ky = (xr.DataArray(values, {name: values}) for name, values in (("kx", [3, 6]), ("ky", [4, 8])))
+    assert ws.Wave().omega(kx, ky).sel(kx=6, ky=4) == np.hypot(6, 4)
+    assert ELASTIC.group_velocity(kx, ky).dims == ("component", "kx", "ky", "branch")
+
+
+def test_round_off_in_unstable_modes_is_not_passed_off_as_a_result():
+    equation = ws.Dispersive("k^2 - 1")
+    assert error(at(40, equation, ring(16), 1).u, np.cosh(40)) < 1e-13
+    with pytest.warns(ws.WavesolveWarning, match="round-off may show.*rate of 1 "):
+        at(40, equation, ring(16), "cos(3*x + 1)")
+    with pytest.warns(ws.WavesolveWarning, match="round-off may show"):
+        at(5, ws.Wave(damping=4), ring(16), "cos(x)").advance(0)

@@ -124,3 +124,9 @@ def test_probes_within_one_cell_are_exact_and_in_order(boundary, points):
     (x, y), t = np.transpose(points), run.probe_time.values[:, None]
     beat = np.cos(np.sqrt(25 * np.pi**2 + 2) * t) - np.cos(5 * np.pi * t)
     assert error(run.b_probe, np.cos(4 * np.pi * x) * np.cos(3 * np.pi * y) * beat / 2) < 1e-11
+
+
+@pytest.mark.parametrize("time", [ws.Ricker(1, 1.6), "t * sin(9*t)"])
+def test_a_point_that_is_driven_too_fast_for_the_grid_warns(time):
+    with pytest.warns(ws.WavesolveWarning, match="too short for the grid along y"):
+        ws.Simulation(ws.Wave(source=ws.Source(ws.Point(0, 0), time)), ws.Grid((0, 8, 64), (0, 8, 32)))

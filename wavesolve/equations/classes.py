@@ -10,6 +10,7 @@ import keyword
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -70,11 +71,13 @@ class Equation(_Named):
 
         With several fields, a last axis holds the branches in ascending order.
         """
-        return symbols.frequency(self, k)
+        return _labelled(partial(symbols.frequency, self), k, [], len(self.fields) > 1)
 
     def group_velocity(self, *k: Any) -> Any:
         """The gradient of `omega`. In 2-D and 3-D a first axis holds its components."""
-        return symbols.group_velocity(self, k)
+        return _labelled(
+            partial(symbols.group_velocity, self), k, ["component"] * (len(k) > 1), len(self.fields) > 1
+        )
 
     def __repr__(self) -> str:
         shown = []
@@ -191,6 +194,17 @@ def by_field(value: Any, fields: Sequence[str], argument: str) -> dict[str, tupl
             f"give a dict such as {argument}={{{fields[0]!r}: ...}}"
         )
     return {fields[0]: (value, argument)}
+
+
+def _labelled(function: Any, k: Sequence[Any], leading: list[str], branched: bool) -> Any:
+    """`function(k)`. Wavenumbers that are DataArrays broadcast by name, and give a DataArray."""
+    if not any(hasattr(part, "dims") for part in k):
+        return function(k)
+    import xarray as xr
+
+    arrays = xr.broadcast(*map(xr.DataArray, k))
+    dims = [*leading, *arrays[0].dims, *["branch"] * branched]
+    return xr.DataArray(function(arrays), arrays[0].coords, dims)
 
 
 def _formula(value: Any, variables: Sequence[str], argument: str) -> str:

@@ -61,7 +61,8 @@ class Sources:
     moving: dict[int, list[Formula]] = field(default_factory=dict)
     #: The profiles that should be smooth, by their name in messages.
     smooth: list[tuple[str, np.ndarray]] = field(default_factory=list)
-    has_points: bool = False
+    #: Each Point, with its function of time and its name in messages.
+    points: list[tuple[Point, Any, str]] = field(default_factory=list)
 
     @classmethod
     def of(cls, problem: Problem) -> Sources:
@@ -87,7 +88,8 @@ class Sources:
                 self.moving.setdefault(index, []).append(rest)
         for profile, time in pairs:
             if isinstance(profile, Point):
-                values, self.has_points = _delta(profile, problem, label), True
+                values = _delta(profile, problem, label)
+                self.points.append((profile, time, label))
             else:
                 values = sample(profile, problem.grid, problem.slab, f"the profile of {label}")
                 if isinstance(term, Source):

@@ -86,6 +86,10 @@ class Flow(ABC):
         """`drift(t, h)`, returning (offsets, components, probes) at the times t + offsets on the way."""
         raise NotImplementedError
 
+    def growth(self, direction: float) -> float:
+        """The fastest rate at which some mode is known to grow, when time runs this way."""
+        return 0.0
+
     def is_finite(self) -> bool:
         """Whether the state is, on all ranks."""
         return math.isfinite(self.energy())

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 _REGISTER_BITS = 256
+intrinsic: Any = extending.intrinsic  # callers leave out its first parameter, which its type does not say
 
 
 @dataclass

@@ -36,6 +36,11 @@ class UniformFlow(Flow):
         self.transform = transform = modes.transform
         self.damping = problem.medium["damping"]
         self.omega_max, self.backward_rate = modes.omega_max, 2 * self.damping
+        # The roots are −γ ± √(γ² − ω²). This is the largest real part of that square root.
+        self._spread = 0.0
+        if self.damping or not modes.is_stable:
+            values = np.linalg.eigvals(modes.omega2) if modes.is_matrix else modes.omega2.min(initial=np.inf)
+            self._spread = problem.team.max(float(np.sqrt(self.damping**2 - values + 0j).real.max(initial=0)))
         self._sheared = modes.is_stable and not self.damping
         #: The tables of a step of length zero, which only measures or only kicks.
         self._still = self._make_tables(0.0)
@@ -103,6 +108,13 @@ class UniformFlow(Flow):
             self._measured = True
         with np.errstate(all="ignore"):
             return self.problem.team.sum(float((self._sums * self._row_weights).sum()))
+
+    def growth(self, direction: float) -> float:
+        return (
+            self._spread - math.copysign(self.damping, direction)
+            if self._spread > self.damping or direction < 0
+            else 0.0
+        )
 
     def sample(self) -> np.ndarray:
         assert self._probes is not None

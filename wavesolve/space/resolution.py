@@ -23,12 +23,11 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, w
     With `ends`, a break at the ends of an axis is looked for too. Plane waves are exact however short they
     are, so that many `waves` in the top of the band are let pass.
     """
-    size = team.largest(values)
+    ends_of_range = (np.unravel_index(flat, values.shape) for flat in (values.argmax(), values.argmin()))
+    peak = max(ends_of_range, key=lambda index: abs(values[index]))
+    size = team.max(abs(float(values[peak])))
     if not 0 < size < np.inf:
         return None
-    peak = np.unravel_index(
-        values.argmax() if values.max() >= -values.min() else values.argmin(), values.shape
-    )
     seams, coarse = [], []
     for index, axis in enumerate(grid.axes):
         if axis.n >= 8:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from wavesolve.errors import warn
 from wavesolve.steppers.base import Stepper
 
 # Gauss's rule with 16 nodes integrates a polynomial of degree 10 times a wave of 10 radians to round-off.
@@ -21,8 +23,29 @@ class Exact(Stepper):
     """A source f(x, t) adds the integral of the flow of its impulses: it comes in as kicks at nodes."""
 
     order = 0
+    #: The size to which round-off may have grown in the unstable modes. None once the user has been told.
+    _noise: float | None = 0.0
 
     def advance(self, t: float, h: float, steps: int) -> None:
+        rate = self.flow.growth(h)
+        if not rate or self._noise is None:
+            self._noise = self._noise and 0.0
+            self._advance(t, h, steps)
+            return
+        largest, eps = self.flow.problem.team.largest, float(np.finfo(self.flow.problem.dtype).eps)
+        self._noise = max(self._noise, eps * largest(self.flow.positions()))
+        self._advance(t, h, steps)
+        self._noise *= math.exp(min(rate * abs(h) * steps, 700))
+        if self._noise > math.sqrt(eps) * 100 * largest(self.flow.positions()):
+            self._noise = None
+            warn(
+                f"by t = {t + steps * h:g} round-off may show in the result, "
+                "since some modes grow at a rate of "
+                f"{rate:.3g} (Ω² is negative or complex, or damping runs backwards); check omega2, "
+                "or run less far"
+            )
+
+    def _advance(self, t: float, h: float, steps: int) -> None:
         if self.force.is_zero:
             self.flow.drift(t, h, steps)
             return
@@ -51,6 +74,7 @@ class Exact(Stepper):
 
         problem = self.flow.problem
         options: dict[str, Any] = {
+            **problem.points,
             "degree": _DEGREE,
             "longest": self._longest_panel(),
             "largest": problem.team.max,
@@ -58,7 +82,7 @@ class Exact(Stepper):
         panels = [
             sorted(panel)
             for formula in self.force.timed
-            for panel in formula_panels(formula, t0, t1, problem.tol / 10, **options | problem.points)
+            for panel in formula_panels(formula, t0, t1, problem.tol / 10, **options)
         ]
         edges = sorted({edge for panel in panels for edge in panel}, reverse=t1 < t0)
         pairs = pairwise(edges)

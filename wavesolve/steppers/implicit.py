@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -45,20 +44,21 @@ class _Implicit(Stepper):
         mean_force = self.mean_force(start, t + h / 2)
         flow.drift(t, h)
         eps, size = float(np.finfo(start.dtype).eps), largest(start)
-        applied, changes = np.zeros_like(start), [math.inf, math.inf]
+        applied, changes = np.zeros_like(start), []
         for _ in range(_MOST_ITERATIONS):
             flow.problem.poll()
             force = mean_force(flow.positions())
             update = force - applied
-            changes.append(largest(update))
+            changes.append(change := largest(update))
             flow.push(h, update)
             applied = force
-            # In units of the force, round-off in u is this large.
-            floor = eps * (largest(force) + size / h**2)
-            stalled = changes[-1] >= min(changes[-3:-1])
-            if changes[-1] <= eps * largest(force) or (stalled and changes[-1] <= 1e3 * floor):
+            # The first change is the force itself. What is left is about the next change.
+            left = change * (change / changes[-2]) if len(changes) > 2 else change
+            # In units of the force, round-off in u is size / h². It can stall the iteration.
+            stalled = len(changes) > 2 and change >= min(changes[-3:-1])
+            if left <= eps * changes[0] or (stalled and change <= 1e3 * eps * (changes[0] + size / h / h)):
                 return
-            if not changes[-1] <= 1e6 * changes[2]:
+            if not change <= 1e6 * changes[0]:
                 break
         raise SolverError(
             f"the implicit step from t = {t:g} did not converge: "
