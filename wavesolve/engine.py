@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from wavesolve import identity
-from wavesolve.equations.classes import Equation
+from wavesolve.equations.classes import Equation, check_kinds
 from wavesolve.equations.problem import Problem
 from wavesolve.equations.sources import check_inside
-from wavesolve.errors import InputError, brief, choice, real_number, whole_number
+from wavesolve.errors import InputError, choice, real_number, whole_number
 from wavesolve.identity import differences
 from wavesolve.space.grid import Absorbing, Grid
 from wavesolve.space.memory import check_memory
-from wavesolve.space.team import team_for
+from wavesolve.space.team import Team
 from wavesolve.steppers.control import Controller
 from wavesolve.steppers.exact import Exact
 from wavesolve.steppers.methods import METHODS, build_pace, resolve
@@ -36,7 +36,8 @@ class Engine:
     """Checks a run's input, and holds its state from t = 0.
 
     `probes` is an array (probes, dimensions). `poll` is called often inside long work; if it raises, the
-    engine is left in the middle of a step and is of no more use.
+    engine is left in the middle of a step and is of no more use. On a `team` of several ranks, use it only
+    inside `team.together()`.
     """
 
     def __init__(
@@ -51,17 +52,12 @@ class Engine:
         tol: float | None = None,
         dealias: bool = False,
         threads: int | None = None,
-        comm: Any = None,
+        team: Team | None = None,
         precision: str = "double",
         probes: np.ndarray | None = None,
         poll: Callable[[], None] | None = None,
     ) -> None:
-        if not isinstance(equation, Equation):
-            raise InputError(
-                f"equation is {brief(equation)}; give one such as KleinGordon(mass=1), then the grid"
-            )
-        if not isinstance(grid, Grid):
-            raise InputError(f"grid is {brief(grid)}; give one such as Grid(x=(-20, 20, 256))")
+        check_kinds(equation, grid)
         choice(method, ("auto", *METHODS), "method")
         dtype, default_tol, least_tol = _PRECISIONS[choice(precision, _PRECISIONS, "precision")]
         if dt is not None:
@@ -76,7 +72,7 @@ class Engine:
             raise InputError(f"dealias is {dealias!r}; give True or False")
         for number, position in enumerate(() if probes is None else probes):
             check_inside(position, grid, f"probes: point {number}")
-        team = team_for(comm, grid)
+        team = team or Team()
         check_memory(grid, team, _arrays_needed(equation, grid, dealias), np.dtype(dtype).itemsize)
 
         self.tol = tol or default_tol
@@ -118,6 +114,8 @@ class Engine:
             raise InputError(
                 "the potential or force is not finite for u0; check it for a pole or a negative root"
             )
+        if team.size > 1 and problem.forces:
+            self._force.check_pointwise(identity.trial_field(problem))
 
     @property
     def t(self) -> float:

@@ -88,10 +88,14 @@ def _force(problem: Problem, force: Force) -> Any:
             "; ".join(f"{problem.fields[index]}: {term}" for index, term in sorted(problem.forces.items()))
             or "None"
         )
+    return sketch(np.nan_to_num(force(trial_field(problem), 0.7), posinf=0, neginf=0), problem)
+
+
+def trial_field(problem: Problem) -> np.ndarray:
+    """Smooth, positive components on which to try a callable force."""
     axes = zip(problem.grid.axes, problem.points.values(), strict=True)
     phase = sum(2 * np.pi * (points - axis.lo) / axis.length for axis, points in axes)
-    trial = np.stack([0.6 + 0.5 * np.sin(phase + c) for c in range(problem.components)])
-    return sketch(np.nan_to_num(force(trial.astype(problem.dtype), 0.7), posinf=0, neginf=0), problem)
+    return np.stack([0.6 + 0.5 * np.sin(phase + c) for c in range(problem.components)]).astype(problem.dtype)
 
 
 def _sources(problem: Problem) -> Identity:

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from wavesolve.engine import Engine
-from wavesolve.equations.classes import Equation
+from wavesolve.equations.classes import Equation, check_kinds
 from wavesolve.errors import SolverError, real_number
+from wavesolve.space.agreement import agree
 from wavesolve.space.grid import Grid
+from wavesolve.space.team import ranks_of, team_for
 
 
 class Simulation:
     """The state of an equation on a grid, from t = 0. The arguments are those of `solve`.
 
     `advance(t)` goes to time `t`, forwards or backwards; `t`, `u`, `v` and `energy` read the state.
+    Under MPI all ranks must do each of these together, and reading `u` or `v` gathers it on all of them.
     """
 
     def __init__(
@@ -31,19 +36,29 @@ class Simulation:
         comm: Any = None,
         precision: str = "double",
     ) -> None:
-        options: dict[str, Any] = {
-            "dealias": dealias,
-            "threads": threads,
-            "comm": comm,
-            "precision": precision,
-        }
-        self._engine = Engine(equation, grid, u0, v0, method=method, dt=dt, tol=tol, **options)
+        options: dict[str, Any] = {"method": method, "dt": dt, "tol": tol, "dealias": dealias}
+        options["precision"] = precision
+        ranks = ranks_of(comm)
+        with ranks.together():
+            check_kinds(equation, grid)
+            agree(ranks, grid=grid)
+            self._team = team_for(ranks, grid)  # if it is a team of one, every rank has its own copy
+            agree(self._team, equation=equation, u0=u0, v0=v0, **options)
+            self._engine = Engine(equation, grid, u0, v0, threads=threads, team=self._team, **options)
         self._read: dict[bool, Any] = {}
         self._broken = False
 
     def advance(self, t: float) -> None:
         """Go to time `t`, which is absolute, not an increment."""
-        engine, t = self._whole(), real_number(t, "t")
+        if self._team.size == 1:
+            self._advance(real_number(t, "t"))
+            return
+        with self._team.together():
+            agree(self._team, t=(t := real_number(t, "t")))
+            self._advance(t)
+
+    def _advance(self, t: float) -> None:
+        engine = self._whole()
         engine.check_target(t)
         while engine.t != t:
             self._read.clear()
@@ -67,7 +82,8 @@ class Simulation:
 
     @property
     def energy(self) -> float:
-        return self._whole().energy()
+        with self._team.together():
+            return self._whole().energy()
 
     def __repr__(self) -> str:
         problem = self._engine.problem
@@ -82,9 +98,15 @@ class Simulation:
             )
         return self._engine
 
+    def _gather(self, derivative: bool) -> np.ndarray:
+        with self._team.together():
+            return np.concatenate(self._team.collect(self._whole().values(derivative)), axis=1)
+
     def _values(self, derivative: bool) -> Any:
         if derivative not in self._read:
-            values = self._whole().values(derivative).view()
+            values = (
+                self._whole().values(derivative).view() if self._team.size == 1 else self._gather(derivative)
+            )
             values.flags.writeable = False
             self._read[derivative] = values
         names, values = self._engine.problem.fields, self._read[derivative]

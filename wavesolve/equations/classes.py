@@ -19,7 +19,7 @@ from wavesolve.equations import symbols
 from wavesolve.equations.sources import Source
 from wavesolve.errors import InputError, brief, choice, real_number
 from wavesolve.formulas import parse
-from wavesolve.space.grid import AXIS_NAMES
+from wavesolve.space.grid import AXIS_NAMES, Grid
 
 SPACE_TIME = (*AXIS_NAMES, "t")
 #: For each property of a medium: whether it may be zero, and the cure for a value that is too low.
@@ -263,3 +263,12 @@ def _checked_matrix(value: Any, count: int) -> tuple[tuple[complex, ...], ...]:
     if matrix.shape != (count, count) or not np.isfinite(matrix).all():
         raise InputError(f"mass2 is {brief(value)}; for {count} fields give a finite {count}×{count} matrix")
     return tuple(map(tuple, (matrix if matrix.imag.any() else matrix.real).tolist()))
+
+
+def check_kinds(equation: Any, grid: Any) -> None:
+    if not isinstance(equation, Equation):
+        raise InputError(
+            f"equation is {brief(equation)}; give one such as wavesolve.KleinGordon(mass=1), then the grid"
+        )
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid is {brief(grid)}; give one such as wavesolve.Grid(x=(-20, 20, 256))")

@@ -12,7 +12,7 @@ from wavesolve.equations.classes import by_field
 from wavesolve.equations.sources import Point, Source, check_inside
 from wavesolve.formulas import Formula, parse
 from wavesolve.space import bases
-from wavesolve.space.fields import sample
+from wavesolve.space.agreement import sample_slab
 
 if TYPE_CHECKING:
     from wavesolve.equations.problem import Problem
@@ -91,7 +91,7 @@ class Sources:
                 values = _delta(profile, problem, label)
                 self.points.append((profile, time, label))
             else:
-                values = sample(profile, problem.grid, problem.slab, f"the profile of {label}")
+                values = sample_slab(profile, problem.grid, problem.team, f"the profile of {label}")
                 if isinstance(term, Source):
                     self.smooth.append((f"the profile of {label}", values))
             empty = [np.zeros((1,) * values.ndim)] * len(problem.fields)

@@ -11,8 +11,9 @@ import numpy as np
 
 from wavesolve.equations.compiled import force_module
 from wavesolve.equations.problem import Problem
-from wavesolve.errors import InputError
+from wavesolve.errors import InputError, warn
 from wavesolve.formulas import Formula
+from wavesolve.space.agreement import differ
 from wavesolve.space.fields import accepts
 from wavesolve.space.grid import grid_of_axes, local_points
 
@@ -140,6 +141,30 @@ class Force:
                     "re and im, "
                     f"as in abs({problem.fields[0]})^4/4"
                 )
+
+    def check_pointwise(self, u: np.ndarray) -> None:
+        """Warn of a callable that reads other planes of x, since on several ranks it sees only a slab."""
+        team = self.problem.team
+        if team.size == 1 or not self._callables:
+            return
+        u, points, reaches = self.enter(u), self.points, False
+        # The first plane is given again, now beside one that is unlike it.
+        pair = np.concatenate([u[:, :1], 0.9 * u[:, :1] + 0.1 * u.max()], axis=1)
+        for index, function in self._callables.items():
+            whole = np.broadcast_to(self._call(function, self._extras[index], u, 0.0), u.shape[1:])
+            self.points = points | {"x": points["x"][[0, 0]]}
+            try:
+                again = np.broadcast_to(self._call(function, self._extras[index], pair, 0.0), pair.shape[1:])
+                reaches |= differ(1.0 * whole[0], again[0], float(np.abs(1.0 * whole).max()))
+            except Exception:
+                reaches = True
+            finally:
+                self.points = points
+        if team.max(float(reaches)):
+            warn(
+                "force depends on more than u at the same x, but each rank gives it only its own slab of x, "
+                "so the result will differ from a serial run's; make it pointwise, or run on one rank"
+            )
 
     def _wanted(self, function: Callable[..., Any]) -> list[str]:
         """The coordinates that a callable names after the fields."""

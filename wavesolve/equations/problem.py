@@ -19,7 +19,8 @@ from wavesolve.equations.drives import Sources
 from wavesolve.equations.packets import WavePacket, launch
 from wavesolve.errors import InputError
 from wavesolve.formulas import parse
-from wavesolve.space.fields import locate, sample
+from wavesolve.space.agreement import sample_slab
+from wavesolve.space.fields import locate
 from wavesolve.space.grid import Absorbing, Grid, local_points
 from wavesolve.space.team import Team
 
@@ -147,7 +148,7 @@ class Problem:
         for given, argument, total in ((u0, "u0", u), (v0, "v0", v)):
             for index, part, label in self._parts(given, argument):
                 if not isinstance(part, WavePacket):
-                    add(total, index or 0, sample(part, self.grid, self.slab, label))
+                    add(total, index or 0, sample_slab(part, self.grid, self.team, label))
                 elif total is v:
                     raise InputError(f"{label} is a WavePacket; give it as u0, and it sets the velocity too")
                 else:
@@ -171,7 +172,7 @@ class Problem:
         given = getattr(self.equation, name)
         if isinstance(given, float):
             return given
-        values = sample(given, self.grid, self.slab, name)
+        values = sample_slab(given, self.grid, self.team, name)
         if np.iscomplexobj(values):
             raise InputError(f"{name} is complex; it must be real. For losses use damping")
         if name in LOWER_BOUNDS:

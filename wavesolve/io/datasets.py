@@ -24,6 +24,7 @@ from wavesolve.io.opening import open_store
 # Windows cannot replace an open file, so there none does.
 _MOST_OPEN = 0 if sys.platform == "win32" else 128
 _open: collections.OrderedDict[int, Readable] = collections.OrderedDict()
+_sources: weakref.WeakValueDictionary[int, _Source] = weakref.WeakValueDictionary()
 
 
 def memory_dataset(store: Readable) -> xr.Dataset:
@@ -37,6 +38,11 @@ def lazy_dataset(path: Path, store: Readable) -> xr.Dataset:
     dataset = xr.open_dataset(path, engine=_Backend, source=source)
     dataset.encoding["source"] = str(path)
     return dataset
+
+
+def is_in_use(path: Path) -> bool:
+    """Whether any Dataset or array that was opened in this process may still read the file."""
+    return any(source.path == path for source in list(_sources.values()))
 
 
 def recorded(store: Readable) -> Layout:
@@ -80,10 +86,12 @@ class _Source:
             if variable.dims in ((name,), ("probe",))
         }
         self._keep(store)
+        _sources[id(self)] = self
         weakref.finalize(self, _open.pop, id(self), None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        _sources[id(self)] = self
         weakref.finalize(self, _open.pop, id(self), None)
 
     def __deepcopy__(self, memo: Any) -> _Source:

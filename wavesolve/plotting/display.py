@@ -5,9 +5,10 @@ from __future__ import annotations
 import atexit
 import contextlib
 import io
+import os
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from wavesolve.errors import InputError
 from wavesolve.io.opening import as_path
+from wavesolve.space import launch
 
 STYLE: Any = {
     "font.size": 9,
@@ -97,6 +99,21 @@ def _show_unseen() -> None:
             'wavesolve: there is no display for the figure; save it with plot(run, "run.png")',
             file=sys.stderr,
         )
+
+
+@contextlib.contextmanager
+def writing(target: Path) -> Iterator[Path]:
+    """Where to write `target`. Ranks may all draw one picture, so each puts a whole file in its place."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if launch.launched() == 1 and not launch.running_world():
+        yield target
+        return
+    draft = target.with_name(f".{os.urandom(8).hex()}{target.suffix}")
+    try:
+        yield draft
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def destination(path: Any, formats: Iterable[str]) -> Path:

@@ -50,11 +50,10 @@ def animate(
     frames = Frames(dataset, variable or ("density" if is_transport(dataset) else None), time)
     count = len(frames.time.values)
     chosen = range(0, count, -(-count // MOST_GIF_FRAMES) if is_gif else 1)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with matplotlib.rc_context(display.STYLE):
+    with display.writing(target) as file, matplotlib.rc_context(display.STYLE):
         figure = display.new_figure()
         show = _stage(figure, frames)
-        (_write_gif if is_gif else _write_mp4)(figure, show, chosen, target, fps)
+        (_write_gif if is_gif else _write_mp4)(figure, show, chosen, file, fps)
     return target
 
 

@@ -51,8 +51,8 @@ def plot(
     if target is None:
         display.offer(figure, sys._getframe(1).f_globals.get("__name__") == "__main__")
     else:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(target, dpi=170)
+        with display.writing(target) as file:
+            figure.savefig(file, dpi=170)
     return figure
 
 

@@ -55,7 +55,9 @@ class Loop:
     def run(self, show_progress: bool | None) -> None:
         recorder, count = self._recorder, len(self._times)
         first, last = self._times.item(0), self._times.item(-1)
-        progress = Progress(show_progress, abs(first) + abs(last - first))
+        progress = Progress(
+            False if self._engine.problem.team.rank else show_progress, abs(first) + abs(last - first)
+        )
         try:
             if recorder.frames == count == self._beats:
                 self._checkpoint()

@@ -14,6 +14,7 @@ from wavesolve.io.checkpoint import write_checkpoint
 from wavesolve.io.contents import Contents
 from wavesolve.io.layout import BLOCK_BYTES, Pieces, Writable
 from wavesolve.running.background import Writer
+from wavesolve.space.team import Team
 
 if TYPE_CHECKING:
     from wavesolve.engine import Engine
@@ -24,30 +25,27 @@ _LARGE_FRAME = BLOCK_BYTES // 2
 _BATCH_SECONDS, _BATCH_SHARE = 0.02, 1 / 16
 
 
-def pieces(engine: Engine, local: np.ndarray) -> Pieces:
-    """A grid array in slabs of x. Every field that leaves the engine for a store passes through here."""
-    return [(engine.problem.slab, local)]
-
-
 def write_constants(store: Writable, contents: Contents, engine: Engine, sample_times: np.ndarray) -> None:
     """Fill in the fixed variables of a new store."""
-    for name, parts in contents.constants(sample_times):
+    problem = engine.problem
+    for name, parts in contents.constants(sample_times) if problem.team.rank == 0 else ():
         for part, values in parts:
             store.write(name, None, part.start, values)
     for name, values in contents.media.items():
-        local = np.broadcast_to(values, engine.problem.shape)
-        _write_strided(store, name, None, pieces(engine, local), contents.strides)
+        local = np.broadcast_to(values, problem.shape)
+        _write_strided(store, name, None, [(problem.slab, local)], contents.strides, problem.team)
 
 
 def _write_strided(
-    store: Writable, name: str, record: int | None, parts: Pieces, strides: tuple[int, ...]
+    store: Writable, name: str, record: int | None, parts: Pieces, strides: tuple[int, ...], team: Team
 ) -> None:
     along_x, *across = strides
     for part, values in parts:
         skip = -part.start % along_x
         kept = values[(slice(skip, None, along_x), *(slice(None, None, stride) for stride in across))]
-        with np.errstate(under="ignore"):
-            store.write(name, record, (part.start + skip) // along_x, kept)
+        for place, block in team.funnel((part.start + skip) // along_x, kept):
+            with np.errstate(under="ignore"):
+                store.write(name, record, place.start, block)
 
 
 class Recorder:
@@ -58,7 +56,7 @@ class Recorder:
     ) -> None:
         """`notes` are those of the checkpoint from which the engine starts."""
         self._engine, self._store, self._strides = engine, store, contents.strides
-        self._identity = contents.identity
+        self._identity, self._team, self._slab = contents.identity, engine.problem.team, engine.problem.slab
         self.frames: int = notes["frames"]
         self.samples: int = notes["samples"]
         #: The longest step since the last frame, and the one for the attribute `dt`.
@@ -87,9 +85,7 @@ class Recorder:
         self._warned = False
 
         # A batch has every variable of its records; or for large frames, one record without the fields.
-        self._batches_fields = (
-            sum(map(layout.item_bytes, names)) < _LARGE_FRAME and engine.problem.team.size == 1
-        )
+        self._batches_fields = sum(map(layout.item_bytes, names)) < _LARGE_FRAME and self._team.size == 1
         self._forms = {
             name: (layout.item_shape(name), self._dtype if name in names else np.dtype(float))
             for name in layout.variables
@@ -100,7 +96,8 @@ class Recorder:
         self._sent, self._room = self.frames, 0
         self._waiting: list[tuple[int, np.ndarray]] = []
         self._due = 0.0
-        self._writer = Writer(threaded=on_disk)
+        # Writing on several ranks takes messages, and those stay on one thread.
+        self._writer = Writer(threaded=on_disk and self._team.size == 1)
 
     def add_samples(self, samples: np.ndarray) -> None:
         """`samples` is (times, fields, probes)."""
@@ -123,7 +120,7 @@ class Recorder:
                 if self._batches_fields:
                     batch[name][row] = arrays[key]
             if not self._batches_fields:
-                self._send_fields([(name, pieces(self._engine, arrays[key[0]])) for name, key in saved])
+                self._send_fields([(name, [(self._slab, arrays[key[0]])]) for name, key in saved])
             del arrays  # before the next is made
         for name, measure in self._series:
             batch[name][row] = measure()
@@ -139,7 +136,7 @@ class Recorder:
 
         def write() -> None:
             for name, parts in fields:
-                _write_strided(self._store, name, record, parts, self._strides)
+                _write_strided(self._store, name, record, parts, self._strides, self._team)
 
         self._writer.submit(write, heavy=True)
 
@@ -189,7 +186,7 @@ class Recorder:
     def _check_range(self, name: str, array: np.ndarray, derivative: bool) -> None:
         """float32 has a far narrower range than the run's numbers, which SI units can leave."""
         parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
-        peak, limits = max(map(self._engine.problem.team.largest, parts)), np.finfo(np.float32)
+        peak, limits = max(map(self._team.largest, parts)), np.finfo(np.float32)
         where = f"{name} peaks at {peak:.3g} at t = {self._engine.t:g}"
         if peak > float(limits.max):
             raise SolverError(f"{where}, which is too large for the output's dtype float32; use float64")
@@ -204,4 +201,9 @@ class Recorder:
         notes = notes | {"t": engine.t, "frames": self.frames, "samples": self.samples, "step": self.step}
         notes |= {"identity": self._identity, "engine": state}
         sizes = {axis.name: axis.n for axis in engine.problem.grid.axes}
-        write_checkpoint(path, sizes, notes, ((n, pieces(engine, a)) for n, a in arrays), durable=durable)
+        pieces = ((name, self._team.funnel(self._slab.start, array)) for name, array in arrays)
+        if self._team.rank == 0:
+            write_checkpoint(path, sizes, notes, pieces, durable=durable)
+        else:
+            for _, parts in pieces:
+                list(parts)  # sends this rank's

@@ -16,6 +16,8 @@ from wavesolve.io.opening import is_untouched_run
 from wavesolve.running.schedule import Schedule, neighbours, same_time
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from wavesolve.engine import Engine
 
 FROM_THE_START: dict[str, Any] = {"frames": 0, "samples": 0, "step": 0.0, "seconds": 0.0}
@@ -135,10 +137,13 @@ def restore(path: Path, engine: Engine, identity: Any, times: np.ndarray, kept: 
     """
     from wavesolve.engine import differences
 
+    team = engine.problem.team
     for closing in (True, False):
         place = checkpoint_path(path, closing=closing)
-        if not place.exists():
+        if not (seen := team.sum(float(place.exists()))):
             continue
+        if seen < team.size:
+            raise InputError(f"resume: not all ranks can see {place}; put it in a folder that they share")
         try:
             checkpoint = Checkpoint(place)
         except DamagedCheckpoint:
@@ -164,3 +169,11 @@ def _is_on_the_way(notes: dict[str, Any], times: np.ndarray, kept: int, closing:
     if closing:
         return bool(notes["next_frame"] == target)
     return bool(same_time(t, start) or min(start, target) < t < max(start, target))
+
+
+def first_part(dataset: xr.Dataset, times: np.ndarray, samples: int) -> xr.Dataset:
+    """As much as was asked for of a file that may go further."""
+    part = dataset.isel(time=slice(len(times)), probe_time=slice(samples), missing_dims="ignore")
+    part = part.assign_coords(time=("time", times, part["time"].attrs))  # equal to rounding
+    part.set_close(dataset.close)
+    return part

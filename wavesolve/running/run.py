@@ -5,14 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wavesolve.errors import InputError, SolverError
 from wavesolve.io.contents import Contents
-from wavesolve.io.layout import Readable, Writable
+from wavesolve.io.layout import Writable
 from wavesolve.io.output import Output
 from wavesolve.running import resuming
 from wavesolve.running.destination import Destination
@@ -20,8 +19,11 @@ from wavesolve.running.loop import Loop
 from wavesolve.running.probes import Probes, sample_times, sampling_of
 from wavesolve.running.recorder import Recorder, write_constants
 from wavesolve.running.schedule import Schedule, schedule_of
+from wavesolve.running.sharing import SharedDestination, run_on_first
 from wavesolve.running.watch import Watch
+from wavesolve.space.agreement import agree
 from wavesolve.space.grid import Grid
+from wavesolve.space.team import ranks_of, team_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,64 +69,63 @@ def solve(
     resume: start, continue or extend the run in the file, or just return it if it is complete.
     threads: how many threads compute. By default this follows from the size of the grid.
     progress: show a bar. By default, long runs do on a terminal or in a notebook.
-    comm: the MPI communicator.
+    comm: the MPI communicator. By default, all the ranks that the script was launched on share the run.
     precision: "double" or "single".
 
     A run that cannot go on raises SolverError, whose `dataset` holds the frames so far.
     """
-    _check_kinds(equation, grid, overwrite=overwrite, resume=resume, progress=progress or False)
-    schedule = schedule_of(t_end, save_every, times)
-    sampling = sampling_of(probes, grid, schedule)
-    output = output if isinstance(output, Output) else Output(output)
-    least = Contents(equation, grid, output, len(schedule), sampling, precision)
+    from wavesolve.equations.classes import check_kinds
 
-    with (
-        Watch(output.checkpoint_every) as watch,
-        Destination(output, overwrite=overwrite, resume=resume) as place,
-    ):
-        place.claim(make_folder=False)
-        place.check_room(least.layout, 0)
-        if place.path and place.earlier:
-            resuming.check_is_run(place.path, place.earlier)
+    ranks = ranks_of(comm)
+    options: dict[str, Any] = {"method": method, "dt": dt, "tol": tol, "dealias": dealias}
+    options["precision"] = precision
+    flags = {"overwrite": overwrite, "resume": resume}
+    with ranks.together():
+        check_kinds(equation, grid)
+        _check_flags(**flags, progress=progress or False)
+        schedule = schedule_of(t_end, save_every, times)
+        sampling = sampling_of(probes, grid, schedule)
+        output = output if isinstance(output, Output) else Output(output)
+        least = Contents(equation, grid, output, len(schedule), sampling, precision)
+        if ranks.size > 1:
+            agree(ranks, grid=grid, **options, **flags)
+            agree(ranks, len(grid.axes) == 1, equation=equation, u0=u0, v0=v0)
+            agree(ranks, t_end=t_end, save_every=save_every, times=schedule.array())
+            # Only the first rank's attributes are saved, and they may well hold the time of day.
+            agree(ranks, output=dataclasses.replace(output, attrs=None))
+            agree(ranks, probes=sampling and (sampling.points.ravel(), sampling.every))
+        team = team_for(ranks, grid)
 
-        from wavesolve.engine import Engine
+    def run() -> xr.Dataset:
+        place = SharedDestination(output, team, **flags) if team.size > 1 else Destination(output, **flags)
+        with place:
+            place.claim(make_folder=False)
+            place.check_room(least.layout, 0)
+            if place.path and place.earlier:
+                resuming.check_is_run(place.path, place.earlier)
 
-        engine = Engine(
-            equation,
-            grid,
-            u0,
-            v0,
-            method=method,
-            dt=dt,
-            tol=tol,
-            dealias=dealias,
-            threads=threads,
-            comm=comm,
-            precision=precision,
-            probes=None if sampling is None else sampling.points,
-            poll=watch.poll,
-        )
-        first, last = schedule.ends
-        for distance in {first, last, min(last - first, 0.0)} - {0.0}:
-            engine.check_target(distance)
-        contents = Contents(equation, grid, output, len(schedule), sampling, precision, engine)
-        place.check_room(contents.layout, _state_bytes(engine))
-        place.claim(make_folder=True)
-        if place.path:
-            watch.arm(f"Run again with resume=True to continue {place.path}")
-        run = _Run(engine, contents, place, watch, probes, schedule, progress)
-        return run.resume(place.path, place.earlier) if place.path and place.earlier else run.start()
+            from wavesolve.engine import Engine
+
+            points = None if sampling is None else sampling.points
+            engine = Engine(
+                equation, grid, u0, v0, threads=threads, team=team, probes=points, poll=watch.poll, **options
+            )
+            first, last = schedule.ends
+            for distance in {first, last, min(last - first, 0.0)} - {0.0}:
+                engine.check_target(distance)
+            contents = Contents(equation, grid, output, len(schedule), sampling, precision, engine)
+            place.check_room(contents.layout, _state_bytes(engine))
+            place.claim(make_folder=True)
+            if place.path or team.size > 1:
+                watch.arm(f"Run again with resume=True to continue {place.path}" if place.path else "")
+            checked = _Run(engine, contents, place, watch, probes, schedule, progress)
+            return checked.resume() if team.first(lambda: place.earlier is not None) else checked.start()
+
+    with Watch(output.checkpoint_every, team, speaks=ranks.rank == 0) as watch, ranks.together():
+        return run() if team is ranks else run_on_first(ranks, run, watch, output)
 
 
-def _check_kinds(equation: Any, grid: Any, **flags: Any) -> None:
-    from wavesolve.equations.classes import Equation
-
-    if not isinstance(equation, Equation):
-        raise InputError(
-            f"equation is {equation!r:.60}; give one such as wavesolve.KleinGordon(mass=1) first"
-        )
-    if not isinstance(grid, Grid):
-        raise InputError(f"grid is {grid!r:.60}; give one such as wavesolve.Grid(x=(-20, 20, 256))")
+def _check_flags(**flags: Any) -> None:
     for name, flag in flags.items():
         if not isinstance(flag, int | np.bool_) or flag not in (0, 1):
             raise InputError(f"{name} is {flag!r:.60}; give True or False")
@@ -154,18 +155,26 @@ class _Run:
         write_constants(store, self.contents, self.engine, samples)
         return self._complete(store, times, samples, resuming.FROM_THE_START)
 
-    def resume(self, path: Path, earlier: Readable) -> xr.Dataset:
-        contents, place, watch = self.contents, self.place, self.watch
+    def _match(self) -> tuple[np.ndarray, int, np.ndarray]:
+        """The times of the frames, how many of them the file has, and the times of the samples."""
+        path, earlier = self.place.path, self.place.earlier
+        assert path is not None and earlier is not None
         resuming.check_is_run(path, earlier)
-        resuming.check_same_run(path, earlier, contents)
+        resuming.check_same_run(path, earlier, self.contents)
         times, kept = resuming.merge(path, resuming.held_times(earlier), self.schedule)
         samples = self._sample_times(times)
         resuming.check_same_samples(path, earlier, samples)
+        return times, kept, samples
+
+    def resume(self) -> xr.Dataset:
+        contents, place, watch = self.contents, self.place, self.watch
+        assert place.path is not None
+        times, kept, samples = self.engine.problem.team.first(self._match)
         if kept == len(times):
             place.finish(watch.poll, durable=True)
-            return _first_part(place.dataset(), times, len(samples))
+            return resuming.first_part(place.dataset(), times, len(samples))
 
-        notes = resuming.restore(path, self.engine, contents.identity, times, kept)
+        notes = resuming.restore(place.path, self.engine, contents.identity, times, kept)
         watch.add_earlier_work(notes["seconds"])
         sizes = {"time": len(times)} | ({"probe_time": len(samples)} if self.probes else {})
         store = place.reopen(
@@ -198,18 +207,11 @@ class _Run:
 
     def _run(self, loop: Loop, recorder: Recorder) -> None:
         try:
-            loop.run(self.progress)
+            with self.engine.problem.team.together():
+                loop.run(self.progress)
         except (SolverError, KeyboardInterrupt) as error:
             recorder.settle()
             error.dataset = self.place.dataset()  # type: ignore[union-attr]
             where = f"in {self.place.path} and " if self.place.path else ""
             error.add_note(f"The frames so far ({recorder.frames}) are {where}in this exception's `dataset`.")
             raise
-
-
-def _first_part(dataset: xr.Dataset, times: np.ndarray, samples: int) -> xr.Dataset:
-    """As much as was asked for of a file that may go further."""
-    part = dataset.isel(time=slice(len(times)), probe_time=slice(samples), missing_dims="ignore")
-    part = part.assign_coords(time=("time", times, part["time"].attrs))  # equal to rounding
-    part.set_close(dataset.close)
-    return part

@@ -12,6 +12,8 @@ import threading
 import time
 from typing import Any
 
+from wavesolve.space.team import Team
+
 _GRACE = 1.5  # seconds that a step may go on after a signal, so that its work can be saved
 _ECHO = 0.2  # a signal repeated within these seconds is a launcher passing on what the terminal also sent
 _INTERVAL = 10.0  # the least seconds between checkpoints, unless the user sets them
@@ -28,14 +30,15 @@ class Decision(enum.IntEnum):
 
 
 class Stopped(BaseException):
-    """Unwinds a run that a signal has ended. It never leaves a Watch."""
+    """Unwinds a run that a signal has ended, whose number it may hold. It never leaves a Watch."""
 
 
 class Watch:
     """Once armed, holds back Ctrl-C and SIGTERM until the run has been put away, then delivers them."""
 
-    def __init__(self, interval: float | None) -> None:
-        self._interval = interval
+    def __init__(self, interval: float | None, team: Team | None = None, *, speaks: bool = True) -> None:
+        """The `team` decides together. Of the ranks that stop, only one `speaks` of it."""
+        self._interval, self._team, self._speaks = interval, team or Team(), speaks
         self._previous: dict[int, Any] = {}
         self._signal: int | None = None
         self._deadline = self._due = float("inf")
@@ -65,8 +68,8 @@ class Watch:
             self._signal, self._deadline = number, time.monotonic() + _GRACE
             if hasattr(signal, "pthread_kill"):  # threading's own locks may be held where this interrupts
                 _thread.start_new_thread(self._nudge, (number, threading.get_ident()))
-        elif self.stepping and time.monotonic() > self._deadline - _GRACE + _ECHO:
-            raise Stopped
+        elif self.stepping and not self._team.is_busy and time.monotonic() > self._deadline - _GRACE + _ECHO:
+            raise Stopped(self._signal)
 
     def _nudge(self, number: int, thread: int) -> None:
         """Repeat the signal, to end work that does not poll, such as a user's slow callable."""
@@ -80,14 +83,17 @@ class Watch:
 
     def decide(self) -> Decision:
         """What to do between two pieces of work."""
-        if self._signal is not None:
+        # One number says it all: a signal's is 2 or more.
+        news = self._team.max(self._signal or time.monotonic() >= self._due)
+        if news > 1:
+            self._signal = self._signal or int(news)
             return Decision.STOP
-        return Decision.CHECKPOINT if time.monotonic() >= self._due else Decision.GO_ON
+        return Decision.CHECKPOINT if news else Decision.GO_ON
 
     def poll(self) -> None:
         """Called from inside long work, which is given up if it outlasts the grace."""
         if self._signal is not None and time.monotonic() > self._deadline:
-            raise Stopped
+            raise Stopped(self._signal)
 
     def checkpoint_took(self, seconds: float) -> None:
         self._due = time.monotonic() + (self._interval or max(_INTERVAL, _PATIENCE * seconds))
@@ -112,15 +118,18 @@ class Watch:
         with self._nudging:
             while self._previous:
                 signal.signal(*self._previous.popitem())
+        if isinstance(error, Stopped) and error.args:  # the signal may have come to another rank
+            self._signal = self._signal or error.args[0]
         if self._signal is None:
             return
         with contextlib.suppress(AttributeError, OSError, ValueError):  # the streams may be gone
-            if error is not None and not isinstance(error, Stopped):
-                print(f"wavesolve: {error}", file=sys.stderr)
-            print(
-                f"wavesolve: stopped by {signal.Signals(self._signal).name}. {self._farewell}",
-                file=sys.stderr,
-            )
+            if self._speaks:
+                if error is not None and not isinstance(error, Stopped):
+                    print(f"wavesolve: {error}", file=sys.stderr)
+                name = signal.Signals(self._signal).name
+                print(f"wavesolve: stopped by {name}. {self._farewell}".rstrip(), file=sys.stderr)
+            else:
+                time.sleep(_ECHO)  # the launcher ends all ranks when one ends, and the first has yet to speak
             sys.stderr.flush()
             sys.stdout.flush()
         try:

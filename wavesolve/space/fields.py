@@ -17,15 +17,18 @@ _KINDS = "a number, an array, an xarray.DataArray, a callable or a formula"
 _NETCDF_FILL = 9.969209968386869e36
 
 
-def sample(field: Any, grid: Grid, slab: slice, argument: str) -> np.ndarray:
+def sample(field: Any, grid: Grid, slab: slice, argument: str, *, is_slab: bool = False) -> np.ndarray:
     """The finite values of `field` on a slab of x, as float64 or complex128.
 
     The result has one axis for each of the grid's, of length 1 where the field is given as constant.
-    It may share memory with `field`, so it must not be written to.
+    It may share memory with `field`, so it must not be written to. With `is_slab`, `field` is an array of
+    the slab alone.
     """
     points = local_points(grid, slab)
     xarray = sys.modules.get("xarray")
-    if isinstance(field, str | Formula):
+    if is_slab:
+        values = field
+    elif isinstance(field, str | Formula):
         formula = parse(field if isinstance(field, str) else field.text, list(points), argument)
         values = formula(**points)
     elif xarray and isinstance(field, xarray.DataArray):
@@ -35,7 +38,7 @@ def sample(field: Any, grid: Grid, slab: slice, argument: str) -> np.ndarray:
     elif isinstance(field, os.PathLike):
         raise InputError(f"{argument} is a path; open the file with xarray and pass one of its variables")
     elif callable(field):
-        values = _from_callable(field, points, argument)
+        values = _from_callable(field, grid, slab, argument)
     else:
         values = _fit(_numbers(field, argument), grid.shape, argument)
         values = values[slab] if len(values) > 1 else values
@@ -86,9 +89,12 @@ def _fit(array: np.ndarray, shape: tuple[int, ...], argument: str) -> np.ndarray
     return array.reshape(padded)
 
 
-def _from_callable(function: Any, points: dict[str, np.ndarray], argument: str) -> np.ndarray:
+def _from_callable(function: Any, grid: Grid, slab: slice, argument: str) -> np.ndarray:
+    points = local_points(grid, slab)
     shape = np.broadcast_shapes(*(values.shape for values in points.values()))
     cure = f"it is called as f({', '.join(points)}) with numpy arrays"
+    if shape != grid.shape:
+        cure += f" for one rank's slab {shape} of the grid"
     # A ufunc would take a further coordinate for its output.
     fits = function.nin == len(points) if isinstance(function, np.ufunc) else accepts(function, len(points))
     if not fits:
@@ -98,7 +104,10 @@ def _from_callable(function: Any, points: dict[str, np.ndarray], argument: str) 
             result = function(*(np.broadcast_to(values, shape) for values in points.values()))
     except (TypeError, ValueError) as error:
         raise InputError(f"{argument} failed ({error}); {cure}, which it must not change") from error
-    return _fit(_numbers(result, f"the result of {argument}"), shape, f"the result of {argument}")
+    values = _numbers(result, f"the result of {argument}")
+    if values.ndim == len(shape) and len(values) == grid.shape[0] != shape[0]:  # it knows the whole grid
+        values = values[slab]
+    return _fit(values, shape, f"the result of {argument}")
 
 
 def accepts(function: Any, count: int) -> bool:

@@ -13,8 +13,8 @@ from wavesolve.space.team import Team
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-def available_memory() -> int:
-    """The bytes that this process could still take, within a container's or a batch job's limit."""
+def available_memory(processes: int = 1) -> int:
+    """The bytes that each of some like processes could still take, within a container's or a job's limit."""
     import psutil
 
     limits = []
@@ -27,10 +27,10 @@ def available_memory() -> int:
                     with contextlib.suppress(OSError, ValueError):
                         limits.append(int((folder / file).read_text()))
     process = psutil.Process()
-    rooms = [limit - process.memory_info().rss for limit in limits]
+    rooms = [limit // processes - process.memory_info().rss for limit in limits]
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         rooms.append(limit - process.memory_info().vms)
-    return max(0, min([psutil.virtual_memory().available, *rooms]))
+    return max(0, min([psutil.virtual_memory().available // processes, *rooms]))
 
 
 def size_text(size: float) -> str:
@@ -43,7 +43,7 @@ def size_text(size: float) -> str:
 def check_memory(grid: Grid, team: Team, arrays: float, itemsize: int) -> None:
     """Refuse a run that holds `arrays` grid arrays, shared out over the team, if they cannot fit."""
     needed = arrays * itemsize * math.prod(grid.shape) / team.size
-    if needed > 2**26 and needed > (available := available_memory()):
+    if needed > 2**26 and needed > (available := available_memory(team.neighbours())):
         raise InputError(
             f"grid {'×'.join(map(str, grid.shape))} needs about {size_text(needed)} of memory"
             f"{' for each rank' * (team.size > 1)}, and {size_text(available)} is free; use fewer points, "

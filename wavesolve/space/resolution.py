@@ -23,15 +23,13 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, w
     With `ends`, a break at the ends of an axis is looked for too. Plane waves are exact however short they
     are, so that many `waves` in the top of the band are let pass.
     """
-    ends_of_range = (np.unravel_index(flat, values.shape) for flat in (values.argmax(), values.argmin()))
-    peak = max(ends_of_range, key=lambda index: abs(values[index]))
-    size = team.max(abs(float(values[peak])))
+    size, peak = _peak(values, team.share(grid.shape[0]).start, team)
     if not 0 < size < np.inf:
         return None
     seams, coarse = [], []
     for index, axis in enumerate(grid.axes):
         if axis.n >= 8:
-            tail, seam = _examine(_lines(values, index, peak, team) / size, axis, waves)
+            tail, seam = _examine(_lines(values, index, peak, grid, team) / size, axis, waves)
             if ends and team.max(float(seam)):
                 seams.append(axis)
             elif team.max(tail) > _UNRESOLVED:
@@ -52,21 +50,34 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, w
     return None
 
 
-def _lines(values: np.ndarray, index: int, peak: tuple, team: Team) -> np.ndarray:
-    """Some whole lines along one axis: an even spread, and those through the peak and the largest ends."""
-    lines = np.moveaxis(values, index, -1)
+def _peak(values: np.ndarray, start: int, team: Team) -> tuple[float, tuple]:
+    """The max norm of a distributed array, and its place. The local part begins at plane `start`."""
+    ends_of_range = (np.unravel_index(flat, values.shape) for flat in (values.argmax(), values.argmin()))
+    place = max(ends_of_range, key=lambda index: abs(values[index]))
+    found = team.collect((abs(float(values[place])), (place[0] + start, *place[1:])))
+    return max(found, key=lambda pair: pair[0])
+
+
+def _lines(values: np.ndarray, index: int, peak: tuple, grid: Grid, team: Team) -> np.ndarray:
+    """Some whole lines along one axis: an even spread, and those through the peak and the largest ends.
+
+    They are the same lines on any number of ranks.
+    """
+    lines, slab = np.moveaxis(values, index, -1), team.share(grid.shape[0])
     if lines.ndim == 1:
-        lines = lines[None]
-    across = lines.shape[:-1]
+        return lines[None]
+    across = grid.shape[:index] + grid.shape[index + 1 :]
     spread = np.meshgrid(*(np.arange(0, n, -(-n // 6)) for n in across), indexing="ij")
-    picks = [np.unravel_index(np.abs(lines[..., end]).argmax(), across) for end in (0, -1)]
-    picks.append(peak[:index] + peak[index + 1 :] or (0,))
+    if index:
+        picks = [_peak(lines[..., end], slab.start, team)[1] for end in (0, -1)]
+    else:
+        picks = [team.collect(_peak(lines[..., end], 0, Team())[1])[end] for end in (0, -1)]
+    picks.append(peak[:index] + peak[index + 1 :])
+    first, *others = (np.append(even, extra) for even, extra in zip(spread, np.transpose(picks), strict=True))
     if index == 0:
-        picks = [pick for theirs in team.collect(picks) for pick in theirs]
-    chosen = lines[
-        tuple(np.append(grid, extra) for grid, extra in zip(spread, np.transpose(picks), strict=True))
-    ]
-    return np.concatenate(team.collect(chosen), axis=1) if index == 0 else chosen
+        return np.concatenate(team.collect(lines[(first, *others)]), axis=1)
+    mine = (slab.start <= first) & (first < slab.stop)
+    return np.concatenate(team.collect(lines[(first[mine] - slab.start, *(part[mine] for part in others))]))
 
 
 def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:

@@ -1,16 +1,24 @@
-"""The processes that share a run. Each holds a slab of x. This one is a team of one."""
+"""The processes that share a run. Each holds a slab of x. `Team` itself is a team of one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
+from wavesolve.errors import InputError, brief, warn
+from wavesolve.space import launch
 from wavesolve.space.grid import Grid
 
 T = TypeVar("T")
+# A grid that is too thin for its ranks runs on one of them if it has no more points than this.
+_MOST_POINTS_ALONE = 2**20
+_NO_BLOCK = contextlib.nullcontext()
 
 
 def _nothing() -> None:
@@ -33,6 +41,19 @@ class Team:
     rank = 0
     size = 1
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the ranks are in the middle of an operation, which no exception may interrupt."""
+        return False
+
+    def together(self) -> contextlib.AbstractContextManager[None]:
+        """A block that all ranks leave at once. An exception on any of them is raised on all."""
+        return _NO_BLOCK
+
+    def neighbours(self) -> int:
+        """How many of the ranks are on this machine."""
+        return 1
+
     def share(self, n: int) -> slice:
         """This rank's part of `n` items."""
         return slice(0, n)
@@ -48,6 +69,21 @@ class Team:
     def collect(self, item: T) -> list[T]:
         """Every rank's small `item`, in rank order."""
         return [item]
+
+    def first(self, function: Callable[[], T]) -> T:
+        """Call `function` on the first rank alone, and give its result to all."""
+        return function()
+
+    def funnel(self, start: int, array: np.ndarray) -> Iterable[tuple[slice, np.ndarray]]:
+        """Every rank's planes, which begin at its `start`, a few at a time on the first rank.
+
+        The others get none, but must go through the result all the same.
+        """
+        return [(slice(start, start + len(array)), array)]
+
+    def deal(self, array: np.ndarray) -> np.ndarray:
+        """This rank's slab of the first rank's whole `array`."""
+        return array
 
     def along(self, axis: int, array: np.ndarray, function: Callable[[np.ndarray], Any]) -> np.ndarray:
         """Apply a `function` that needs whole lines along grid `axis`, and may change their length.
@@ -71,6 +107,54 @@ class Team:
         return self.max(float(np.maximum(array.max(), -array.min())))
 
 
-def team_for(comm: Any, grid: Grid) -> Team:
-    """The team of a run."""
+def _communicator(comm: Any) -> Any:
+    """The communicator of a run that has several ranks, or None."""
+    if comm is not None:
+        mpi = sys.modules.get("mpi4py.MPI")
+        if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+            raise InputError(f"comm is {brief(comm)}; give an mpi4py communicator such as MPI.COMM_WORLD")
+        launch.has_chosen = True
+        if comm.size == 1:
+            return None
+    elif (size := launch.launched()) == 1 and not launch.running_world():
+        return None
+    try:
+        import mpi4py_fft.pencil  # noqa: F401
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the latter when mpi4py finds no MPI library
+        raise InputError(
+            f"this script was launched on {size if comm is None else comm.size} MPI ranks, but the mpi extra "
+            f"is missing ({str(error).splitlines()[0]}); install it with pip install 'wavesolve[mpi]', "
+            "or run the script without mpiexec or srun"
+        ) from None
+    if comm is None and MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"this script was launched on {size} ranks, but MPI sees each of them alone; use the mpiexec of "
+            f"mpi4py's own library ({MPI.get_vendor()[0]}) or srun --mpi=pmix, or give comm=MPI.COMM_SELF"
+        )
+    launch.guard()
+    return MPI.COMM_WORLD if comm is None else comm
+
+
+def ranks_of(comm: Any) -> Team:
+    """All the ranks of `comm`, by default those that the script was launched on."""
+    if (comm := _communicator(comm)) is None:
+        return Team()
+    from wavesolve.space.ranks import MpiTeam
+
+    return MpiTeam(comm)
+
+
+def team_for(ranks: Team, grid: Grid) -> Team:
+    """The team that works on a grid: the `ranks` if each can have a plane and a row of modes, or else one."""
+    most = min(grid.shape[0], math.prod(grid.shape[1:]) // 2 + 1)
+    if ranks.size <= most:
+        return ranks
+    if len(grid.shape) > 1:
+        reason = (
+            f"grid {'×'.join(map(str, grid.shape))} can be shared by at most {most} of the {ranks.size} ranks"
+        )
+        if math.prod(grid.shape) > _MOST_POINTS_ALONE:
+            raise InputError(f"{reason}; use fewer ranks, with more threads for each")
+        warn(f"{reason}, so it is not shared out; use fewer ranks")
     return Team()
