@@ -10,6 +10,9 @@ demo: $(VENV)/ready
 test: $(VENV)/ready-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
+test-mpi: $(VENV)/ready-test $(VENV)/ready-mpi
+	$(BIN)/python -m pytest -q tests/mpi
+
 lint: $(VENV)/ready-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

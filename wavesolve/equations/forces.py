@@ -183,8 +183,16 @@ class Force:
 
     def _call(self, function: Callable[..., Any], extras: list[str], u: np.ndarray, t: float) -> np.ndarray:
         fields = self.problem.join(u) if self.problem.is_complex else u.copy()  # the callable may write to it
-        with np.errstate(all="ignore"):
-            result = np.asarray(function(*fields, **{name: self.points.get(name, t) for name in extras}))
+        try:
+            with np.errstate(all="ignore"):
+                result = np.asarray(function(*fields, **{name: self.points.get(name, t) for name in extras}))
+        except ValueError as error:
+            if self.problem.team.size > 1 and "broadcast" in str(error):
+                error.add_note(
+                    f"Under MPI, force is given one rank's slab {u.shape[1:]}, which an array of the whole "
+                    "grid does not fit; give it parameters named x, y, ... and compute from those"
+                )
+            raise
         fits = result.ndim < u.ndim and all(
             n in (1, m) for n, m in zip(result.shape[::-1], u.shape[::-1], strict=False)
         )

@@ -25,7 +25,6 @@ STYLE: Any = {
     "axes.titlesize": 9,
     "axes.linewidth": 0.7,
     "axes.formatter.limits": (-3, 4),
-    "axes.formatter.use_mathtext": True,
     "axes.grid": False,
     "legend.frameon": False,
     "legend.fontsize": 8,

@@ -100,18 +100,18 @@ def _from_first_rank(array: np.ndarray, values: np.ndarray, grid: Grid, team: Te
 
 
 def _compare_planes(field: Any, values: np.ndarray, grid: Grid, team: Team, argument: str) -> None:
-    """Each rank also takes the next one's first plane, and some of its values must come out the same."""
+    """Each rank also takes the last plane of the one before, and some of its values must come out the same."""
 
     def some(planes: np.ndarray) -> np.ndarray:
-        plane = np.broadcast_to(planes[0], grid.shape[1:])
+        plane = np.broadcast_to(planes[-1], grid.shape[1:])
         return plane.flat[:: plane.size // 251 + 1]
 
-    start = team.share(grid.shape[0]).stop % grid.shape[0]
+    start = (team.share(grid.shape[0]).start - 1) % grid.shape[0]
     try:
         guest = some(sample(field, grid, slice(start, start + 1), argument))
     except Exception:  # the owner of the plane reports bad values; otherwise it cannot take a plane alone
         guest = None
-    theirs = team.collect(some(values))[(team.rank + 1) % team.size]
+    theirs = team.collect(some(values))[team.rank - 1]
     size = team.largest(np.abs(values))
     if team.max(float(guest is None or differ(guest, theirs, size))):
         warn(

@@ -135,13 +135,14 @@ class Channel:
         with contextlib.suppress(_FailedElsewhere):
             self.meet(Purpose.FAILED)
         self._alarmed, self.is_busy = False, True
-        summaries = self.comm.allgather(None if error is None else f"{type(error).__name__}: {error}")
+        own = None if error is None else getattr(error, "stands_for", f"{type(error).__name__}: {error}")
+        summaries = self.comm.allgather(own)
         first, summary = next((rank, text) for rank, text in enumerate(summaries) if text is not None)
         if summaries.count(summary) < self.size:
             packed = self.comm.bcast(
                 _pack(error) if error is not None and self.rank == first else None, first
             )
-            if summaries[self.rank] != summary:
+            if own != summary:
                 error = _unpack(packed[0], summary)
                 error.add_note(f"It was raised on rank {first}, at\n{packed[1]}")
         self.is_busy = False
@@ -159,9 +160,11 @@ def _pack(error: BaseException) -> tuple[bytes, str]:
 
 def _unpack(data: bytes, summary: str) -> BaseException:
     try:
-        return pickle.loads(data)
+        copy = pickle.loads(data)
     except Exception:  # a class that is local to a function, or that takes other arguments than it keeps
-        return RuntimeError(summary)
+        copy = RuntimeError(summary)
+    copy.stands_for = summary  # so that an enclosing block takes it for the same error
+    return copy
 
 
 def _forget(comm: Any, key: int, channel: Channel) -> None:

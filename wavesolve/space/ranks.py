@@ -18,7 +18,7 @@ from wavesolve.space.team import Exchange, Team
 
 T = TypeVar("T")
 # The most that travels to the first rank in one message, unless a single plane is larger.
-_MESSAGE_BYTES = 1 << 22
+_MESSAGE_BYTES = 1 << 20
 
 
 class _Transfer:

@@ -1,0 +1,254 @@
+"""A shared run equals the serial one to 1e-12, on sizes that no number of ranks divides."""
+
+import gc
+import os
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from mpi4py import MPI
+from support import error, ring
+
+import wavesolve as ws
+from wavesolve.steppers.methods import METHODS
+
+PLANE = ws.Grid(x=(-5, 5, 23), y=(-4, 4, 19))
+BOX = ws.Grid(x=(-4, 4, 11), y=(-4, 4, 7), z=(-3, 3, 9))
+THIN = ring(5, 7)  # on four ranks: slabs of one plane, and one row of modes each
+BUMP, BUMP_3D = "exp(-(x - 0.7)^2 - y^2)", "exp(-(x - 0.7)^2 - y^2 - (z + 0.3)^2)"
+NOISE = np.random.default_rng(1).standard_normal(PLANE.shape)
+PROBES = ws.Probes([(0.3, 0.1), (3.9, 1.0), (1.0, 2.2)], 0.13)
+PROBES_3D = ws.Probes([(0.3, 0.1, -1), (-3.9, 1.0, 2)], 0.13)
+RICKER = ws.Source(ws.Point(2.1, 0.4), ws.Ricker(0.6, 0.5))
+QUARTIC = ws.KleinGordon(potential="u^4/4")
+LUMP = "1 + 0.3*exp(-(x - 1)^2 - y^2)"
+PAIR = {"fields": ("a", "b"), "speed": (1, 0.7)}
+
+
+def walled(*boundaries, shape=(13, 11, 7)):
+    axes = dict(zip("xyz", boundaries, strict=False))
+    return ws.Grid(*((-4, 4, n) for n in shape[: len(axes)]), boundary=axes)
+
+
+def case(equation, grid=PLANE, u0=BUMP, **options):
+    probes = PROBES if len(grid.shape) == 2 else PROBES_3D
+    return {"equation": equation, "grid": grid, "u0": u0, "probes": probes} | options
+
+
+def elastic(kx, ky):
+    return [[3 * kx**2 + ky**2, 2 * kx * ky], [2 * kx * ky, kx**2 + 3 * ky**2]]
+
+
+LAYER = ws.Absorbing(2.4)
+OPEN = walled(LAYER, LAYER, shape=(27, 29))
+CASES = {
+    "noise": case(ws.KleinGordon(), u0=NOISE, v0=NOISE[:1]),
+    "3-D": case(ws.KleinGordon(damping=0.1), BOX, BUMP_3D, v0=lambda x, y, z: np.sin(x) * z),
+    "3-D nonlinear": case(QUARTIC, BOX, BUMP_3D, dealias=True, dt=0.1),
+    "single planes": case(QUARTIC, THIN, "sin(x) + cos(2*y)", v0=1, dealias=True, dt=0.1),
+    "single planes, medium": case(ws.Wave(speed="2 + sin(x)", density="2 + cos(x)"), THIN, "sin(x + y)"),
+    "single planes, walls": case(ws.Wave(), walled("neumann", "dirichlet", shape=(4, 7))),
+    "labelled": case(ws.Wave(), u0=xr.DataArray(NOISE.T, dims=("y", "x"))),
+    "packet": case(ws.KleinGordon(), u0=ws.WavePacket((1, 0.5), (2, 0))),
+    "packet in a medium": case(ws.Wave(speed=LUMP), u0=ws.WavePacket((1, 0.5), (3, 0))),
+    "complex": case(ws.KleinGordon(potential="abs(u)^4/4"), v0=f"1j*{BUMP}", dt=0.1),
+    "complex on one slab": case(ws.Wave(), u0=lambda x, y: np.emath.sqrt(3.5 - x) * np.exp(-y * y), v0=1),
+    "complex source on one slab": case(ws.Wave(source=ws.Source(lambda x, y: np.emath.sqrt(3.5 - x), "t"))),
+    "zero on most slabs": case(QUARTIC, u0="max(x - 4, 0)*exp(-y^2)"),
+    "from rest": case(ws.KleinGordon(source=[RICKER, "exp(-x^2)*cos(2*t) + y*sin(t)"]), u0=0),
+    "moving source": case(ws.Wave(source="exp(-4*(x - 3 - t)^2 - y^2)"), u0=0),
+    "coupled": case(ws.Coupled(mass2=[[1, 0.3], [0.3, 2]], **PAIR), u0={"a": BUMP}),
+    "coupled, not Hermitian": case(ws.Coupled(mass2=[[1, 0.5], [0, 2]], **PAIR), u0={"b": BUMP}),
+    "elastic": case(ws.Dispersive(elastic, fields=("a", "b")), u0=ws.WavePacket((1, 0.5), branch=1)),
+    "odd symbol": case(ws.Dispersive("1 + k^2 + 0.3*kx + 0.2*ky"), v0=f"1j*{BUMP}"),
+    "growing in a few rows": case(ws.Dispersive("k^2 - 0.2")),
+    "complex in a few rows": case(ws.Dispersive(lambda kx, ky: 1 + kx**2 + 0.1j * ky * (abs(ky) > 6))),
+    "callable force": case(ws.Wave(force=lambda u, x, t: -np.sin(u) * (1 + x * t / 9))),
+    "force in time": case(ws.Wave(force="-u^3*(1 + exp(-9*(t - 0.5)^2 - (x - 4)^2))")),
+    "chosen step": case(ws.Wave(potential="1 - cos(u)"), tol=1e-8),
+    "discrete gradient": case(ws.Wave(potential="1 - cos(u)"), method="discrete-gradient", dt=0.1),
+    "walls": case(QUARTIC, walled(("dirichlet", "neumann"), "neumann"), dealias=True, dt=0.1),
+    "walls on x": case(ws.Wave(source=RICKER), walled("dirichlet", "periodic")),
+    "walls on y": case(ws.Wave(), walled("periodic", ("neumann", "dirichlet"))),
+    "walls in 3-D": case(ws.Wave(), walled("neumann", "periodic", "dirichlet"), BUMP_3D),
+    "medium": case(ws.KleinGordon(mass=LUMP, speed=LUMP, density="where(x > 3, 5, 1)", source=RICKER)),
+    "medium in 3-D": case(ws.Wave(speed=LUMP), walled("neumann", "periodic", "dirichlet"), BUMP_3D),
+    "medium on one slab": case(ws.Wave(speed=lambda x, y: 1 + 0.2 * (x > 4))),
+    "medium along y": case(ws.Wave(speed="1 + 0.1*sin(pi*y/4)", potential="u^4/4"), dt=0.25),
+    "damping on one slab": case(ws.Wave(damping="max(x - 4, 0)", source=RICKER)),
+    "layers": case(ws.Wave(source=RICKER), OPEN, v0=BUMP),
+    "layers, medium": case(ws.KleinGordon(mass="1 - 0.5*exp(-x^2 - y^2)", density=LUMP), OPEN),
+    "layer on x": case(ws.Wave(speed=LUMP), walled(LAYER, "neumann", shape=(27, 9)), v0=BUMP),
+    "layer on y": case(ws.Wave(), walled("periodic", LAYER, shape=(9, 27)), v0=BUMP),
+    "layers, coupled": case(ws.Coupled(mass2=[[1, 0.3], [0.3, 2]], **PAIR), OPEN, {"a": BUMP}),
+    "sponge": case(ws.Dispersive("k^2 + 0.01*k^4"), OPEN),
+    "backwards": case(QUARTIC, dt=0.1, t_end=-1),
+    **{
+        f"{method} in a medium": case(
+            ws.Wave(speed=LUMP, potential="u^4/4"), method=method, dt=0.1, t_end=0.3
+        )
+        for method in ("leapfrog", "midpoint", "gautschi", "split4")
+    },
+    **{
+        method: case(
+            ws.KleinGordon() if method in ("recurrence", "chebyshev") else QUARTIC, method=method, dt=0.1
+        )
+        for method in METHODS
+    },
+}
+
+
+def noting_warnings(**options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ws.WavesolveWarning)
+        return ws.solve(**options), [str(warning.message) for warning in caught]
+
+
+def assert_same(run, serial, tolerance=1e-12):
+    assert list(run.variables) == list(serial.variables)
+    for name, values in serial.variables.items():
+        assert (run[name].dtype, run[name].shape, run[name].attrs.keys()) == (
+            values.dtype,
+            values.shape,
+            values.attrs.keys(),
+        )
+        assert np.abs(run[name].values - values.values).max() <= tolerance * np.abs(values.values).max(), name
+    for name in serial.attrs.keys() - {"identity"}:
+        assert run.attrs[name] == pytest.approx(serial.attrs[name])
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_run_equals_the_serial_one(name, world, folder):
+    options = {"t_end": 1, "save_every": 0.5} | CASES[name]
+    run, said = noting_warnings(**options, output=folder / "run.nc")
+    # The launches share their serial runs.
+    path = Path(os.environ.get("SERIAL_RUNS", folder)) / f"{name}.nc"
+    if world.rank == 0 and not path.exists():
+        assert noting_warnings(**options, output=path, comm=MPI.COMM_SELF)[1] == said
+    world.Barrier()
+    assert_same(run, ws.open_dataset(path))
+
+
+def test_a_closed_form_without_a_file():
+    run = ws.solve(ws.KleinGordon(mass=2), ring(7, 9, 5), "cos(2*x - 3*y + z)", times=[0.4, 9])
+    exact = np.cos(18**0.5 * run.time) * np.cos(2 * run.x - 3 * run.y + run.z)
+    assert error(run.u, exact.values) < 1e-13
+
+
+@pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+@pytest.mark.parametrize(
+    "form", [{"stride": (3, 2), "dtype": "float32"}, {"stride": 20}, {"compression": True}], ids=str
+)
+def test_the_forms_of_output(form, world, folder):
+    options = case(ws.Wave(speed=LUMP), OPEN, t_end=0.5)
+    run = ws.solve(**options, output=ws.Output(folder / "run.nc", **form))
+    serial = ws.solve(**options, output=ws.Output(folder / f"{world.rank}.nc", **form), comm=MPI.COMM_SELF)
+    assert_same(run, serial, 2e-7 if "dtype" in form else 1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+def test_single_precision_threads_and_slabs_that_take_several_messages(world):
+    grid = ring(517, 1025)
+    options = {"u0": "exp(sin(x) + cos(y))", "t_end": 1, "threads": 2}
+    for precision, tolerance in (("double", 1e-12), ("single", 1e-3)):
+        run = ws.solve(ws.Wave(), grid, **options, precision=precision)
+        if world.rank == 0:
+            serial = ws.solve(ws.Wave(), grid, **options, precision=precision, comm=MPI.COMM_SELF)
+            assert_same(run, serial, tolerance)
+
+
+@pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+@pytest.mark.parametrize("name", ["chosen step", "layers, medium", "complex", "elastic", "callable force"])
+def test_a_run_resumes_on_other_numbers_of_ranks(name, world, folder, monkeypatch):
+    from wavesolve.engine import Engine
+
+    options = CASES[name] | {"save_every": 0.25}
+    restored, restore = [], Engine.restore
+    monkeypatch.setattr(Engine, "restore", lambda *given: restored.append(restore(*given)))
+    for leg, count in enumerate((world.size, 1, world.size - 1, world.size), start=1):
+        comm = world.Split(world.rank < count)
+        if world.rank < count:
+            run = ws.solve(**options, t_end=0.3 * leg, output=folder / "run.nc", resume=True, comm=comm)
+        comm.Free()
+        world.Barrier()
+    assert restored
+    assert_same(run, ws.solve(**options, t_end=0.3 * 4, comm=MPI.COMM_SELF))
+    assert ws.solve(**options, t_end=0.5, output=folder / "run.nc", resume=True).sizes["time"] == 3
+
+
+def test_a_simulation_shows_the_whole_field_on_every_rank():
+    grid = ring(7, 9)
+    simulation, (x, y) = ws.Simulation(ws.Wave(), grid, "cos(3*x + 4*y)"), grid.coords
+    simulation.advance(2)
+    assert error(simulation.u, np.cos(10) * np.cos(3 * x + 4 * y)) < 1e-13
+    assert error(simulation.v, -5 * np.sin(10) * np.cos(3 * x + 4 * y)) < 1e-13
+    assert simulation.energy == pytest.approx(25 * np.pi**2)
+
+
+def test_callables_are_given_only_a_slab(world):
+    planes = []
+
+    def field(x, y):
+        planes.append(len(x))
+        return 0 * x + 1
+
+    ws.solve(ws.Wave(speed=field, force=lambda u, x, y: -field(u, y)), ring(13, 9), field, t_end=0.1)
+    assert max(planes) <= -(-13 // world.size)
+
+
+@pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+@pytest.mark.parametrize("equation", [ws.Wave(), ws.Wave(speed=LUMP)], ids=["uniform", "medium"])
+def test_each_rank_holds_only_its_share(equation, world, folder):
+    def peak(name, **options):
+        tracemalloc.start()
+        ws.solve(equation, ring(96, 96, 96), BUMP_3D, t_end=1e-4, output=folder / name, **options).close()
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    ws.solve(equation, BOX, BUMP_3D, t_end=0.1)  # what is imported or compiled must not count
+    shared = max(world.allgather(peak("shared.nc")))
+    if world.rank == 0:
+        assert shared < 1.5 * peak("alone.nc", comm=MPI.COMM_SELF) / world.size
+
+
+@pytest.mark.parametrize("name", [None, "line.nc"])
+def test_a_line_is_solved_once_and_returned_to_all(name, world, folder):
+    calls = []
+    run = ws.solve(
+        ws.Wave(), ring(16), lambda x: calls.append(1) or np.sin(x), t_end=2, output=name and folder / name
+    )
+    assert error(run.u[-1], np.cos(2) * np.sin(run.x.values)) < 1e-14
+    assert bool(calls) == (world.rank == 0)
+
+
+def test_a_grid_too_thin_for_the_ranks_runs_on_one(world):
+    run, said = noting_warnings(equation=ws.Wave(), grid=ring(16, 1), u0="sin(x)", t_end=2)
+    assert error(run.u[-1, :, 0], np.cos(2) * np.sin(run.x.values)) < 1e-14
+    assert ["at most 1 of the" in text for text in said] == [True] * (world.rank == 0)
+    with pytest.raises(ws.InputError, match="use fewer ranks"):
+        ws.solve(ws.Wave(), ring(1, 2048, 2048), t_end=1)
+
+
+def test_each_rank_may_have_a_run_of_its_own(world, folder):
+    options = {"t_end": 1, "output": folder / f"{world.rank}.nc", "comm": MPI.COMM_SELF}
+    run = ws.solve(ws.KleinGordon(mass=world.rank), ring(4, 4), 1, **options)
+    assert error(run.u[-1], np.cos(world.rank)) < 1e-14
+
+
+def test_a_temporary_file_lasts_while_any_rank_can_read_it(world):
+    def solve():
+        return ws.solve(ws.Wave(), ring(7, 9), 1, t_end=1)
+
+    run = solve()
+    path, kept = Path(run.encoding["source"]), run.u if world.rank == 1 else None
+    del run
+    for exists in (True, False):
+        gc.collect()
+        solve()
+        assert path.exists() == exists
+        assert kept is None or error(kept, 1) < 1e-14
+        kept = None
