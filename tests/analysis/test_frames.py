@@ -144,12 +144,22 @@ def test_a_rough_derivative_does_not_pick_a_wrong_turn(waves):
     assert error(result, leapfrog) < 1e-12
 
 
-def test_branches_without_a_theory(waves):
+@pytest.mark.parametrize("branches", [2, None])
+def test_branches_without_a_theory(waves, branches):
     u = waves(massive, frames=20).u + waves(lambda k: 2 * massive(k), frames=20, decay=0.1, seed=1).u
-    result = ws.dispersion(u, branches=2)
+    result = ws.dispersion(u, branches=branches)
     assert result.omega.count() >= 94
     assert abs(result.omega / massive(result.kx) / (1 + result.branch) - 1).max() < 1e-9
     assert abs(result.decay_rate - 0.1 * result.branch).max() < 1e-8
+
+
+def test_three_branches_are_found_and_a_driving_frequency_is_none(waves):
+    one, two, three = (waves(lambda k, m=m: np.hypot(k, m), frames=60, step=0.1, seed=m).u for m in (1, 4, 7))
+    result = ws.dispersion(one + two + three)
+    assert result.omega.count() >= 130
+    assert abs(result.omega / np.hypot(result.kx, 1 + 3 * result.branch) - 1).max() < 1e-6
+    driven = ws.dispersion(one + 0.01 * np.cos(2.345 * one.time) * two.isel(time=0, drop=True))
+    assert driven.omega.dims == ("kx",)
 
 
 def test_a_static_background_is_no_wave(waves):

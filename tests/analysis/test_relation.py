@@ -111,6 +111,25 @@ def test_two_branches(variable):
     assert abs(result.group_velocity - result.group_velocity_exact).max() < 1e-7
 
 
+def test_one_named_field_is_measured_as_well_as_all_but_shows_only_its_own_waves():
+    close = run(ws.Coupled(mass2=[[1.1, 0.1], [0.1, 1.1]]), u0={"a": PULSE}, step=0.05)
+    result = ws.dispersion(close, "a")
+    check(result, np.sqrt(result.kx**2 + 1 + 0.2 * result.branch), 100)
+    assert result.omega.count() == ws.dispersion(close).omega.count()
+    for size in (1, 1e-12):
+        frames = run(ws.Coupled(mass2=np.diag([1, 4])), u0={"a": PULSE, "b": f"{size} * {PULSE}"})
+        apart = ws.dispersion(frames, "b")
+        assert apart.omega[:, 0].isnull().all()
+        check(apart.isel(branch=1), np.hypot(apart.kx, 2), 50)
+
+
+@pytest.mark.parametrize("step", [0.1, 2.5])
+def test_a_forced_response_is_not_taken_for_a_free_wave_that_the_frames_hide(step):
+    driven = ws.Wave(source="exp(-x^2) * cos(2*t)")
+    result = ws.dispersion(run(driven, grid=ws.Grid(x=(-10, 10, 64)), u0="exp(-x^2)", step=step))
+    check(result, abs(result.kx), 30)
+
+
 def test_a_branch_that_is_not_excited_is_nan_and_degenerate_ones_agree():
     upper = ws.dispersion(run(ws.Coupled(mass2=[[2, 1], [1, 2]]), u0={"a": PULSE, "b": PULSE}))
     assert upper.omega[:, 0].isnull().all()

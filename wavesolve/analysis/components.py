@@ -43,8 +43,7 @@ def find_waves(series: Series, step: float, places: int) -> tuple[Waves, Balance
     shape = (series.index.size, places)
     waves = Waves(*(np.full(shape, value) for value in (np.nan, np.nan, np.inf, np.inf, 0.0, np.nan, np.inf)))
     balance = Balance(*np.zeros((3, shape[0])))
-    own = series.channels // len(series.scale)
-    done = 0
+    asked, done = series.asked, 0
     for block in series.blocks():
         sample = block[:: max(1, len(block) // 256)]
         noise = max(series.rounding, fitting.noise_level(sample, order))
@@ -52,11 +51,11 @@ def find_waves(series: Series, step: float, places: int) -> tuple[Waves, Balance
         for start in range(0, len(block), size):
             part = block[start : start + size]
             rows = done + start + np.arange(len(part))
-            balance.variance[rows] = balance.unexplained[rows] = part[..., :own].var(axis=1).sum(axis=1)
+            balance.variance[rows] = balance.unexplained[rows] = part[..., :asked].var(axis=1).sum(axis=1)
             balance.noise[rows] = noise
             loud = np.mean(part**2, axis=(1, 2)) > 2 * noise**2
             fit, rows = fitting.fit(part[loud], order, noise), rows[loud]
-            balance.unexplained[rows] = np.minimum(balance.variance[rows], own * fit.residual**2)
+            balance.unexplained[rows] = np.minimum(balance.variance[rows], asked * fit.residual**2)
             for whole, found in zip(waves, _sift(fit, series, step), strict=True):
                 whole[rows, : found.shape[1]] = found[:, :places]
         done += len(block)
@@ -94,6 +93,9 @@ def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
         unit, safe = step * series.scale[1] / series.scale[0], np.maximum(size, 1e-100)
         ratio = np.sum(field.conj() * fit.amplitude[..., own:], axis=2) / safe**2
         rate, doubt = ratio.imag * unit, fit.amplitude_uncertainty * (1 + np.abs(ratio)) / safe * abs(unit)
+    if series.asked < own:  # a wave that only the companions hold was not asked for
+        size = np.linalg.norm(field[..., : series.asked], axis=2)
+        keep &= size > fit.amplitude_uncertainty
     amplitude = np.where(keep, size * np.where(level | flipping, 1, 2**0.5), 0)
     ranking = np.lexsort((-amplitude, level, ~keep))  # a background that only drifts comes after any wave
     phase, sharper = np.where(keep, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)

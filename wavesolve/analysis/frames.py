@@ -99,6 +99,17 @@ class Frames:
         self.shape = tuple(len(one.values) for one in self.space.values())
         self.is_complex = bool(self._parts) or any(dataset[name].dtype.kind == "c" for name in self.fields)
 
+    def companions(self) -> tuple[list[str], list[str]]:
+        """The run's other fields, which hold the same waves, and their derivatives if `fields` have any."""
+        known, names = self.equation.fields if self.equation else (), list(map(str, self.dataset.data_vars))
+        if not set(self.fields) <= set(known):
+            return [], []
+        others = [name for name in known if name in names and name not in self.fields]
+        if not self.derivatives:
+            return others, []
+        others = [name for name in others if f"{name}_t" in names]
+        return others, [f"{name}_t" for name in others]
+
     def read(self, name: str, frames: slice, **where: int | slice) -> np.ndarray:
         """A variable in double precision. `where` picks points by their index along x, y or z."""
         key: dict[str, Any] = {self.time.dimension: frames}

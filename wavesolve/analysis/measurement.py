@@ -23,15 +23,23 @@ class Measurement:
     """`omega`, `decay_rate`, their uncertainties, `amplitude` and `aliased`, each shaped (modes, branches).
 
     `own` is the relation of the run's equation and `reference` the one to compare with. They label
-    branches and tell which modes are aliased, and never enter a measured value.
+    branches and tell which modes are aliased, and never enter a measured value. With `together`, all of
+    a run's fields enter the fit.
     """
 
     def __init__(
-        self, frames: Frames, count: int, own: Theory | None, reference: Theory | None, limit: float | None
+        self,
+        frames: Frames,
+        count: int,
+        own: Theory | None,
+        reference: Theory | None,
+        limit: float | None,
+        *,
+        together: bool = False,
     ) -> None:
         self.frames, self._count = frames, count
         timing = self._choose_frames()
-        self.series = series = Series(frames, self._chosen)
+        self.series = series = Series(frames, self._chosen, together=together)
         if fitting.highest_order(series.count, series.channels) < 2 * count:
             needed = next(
                 n for n in range(4, 9 * count) if fitting.highest_order(n, series.channels) >= 2 * count
@@ -41,6 +49,7 @@ class Measurement:
         self._k = [modes.k[at] for modes, at in zip(frames.modes, position, strict=True)]
         self._norm = np.sqrt(sum(part**2 for part in self._k))
         method = frames.dataset.attrs.get("method") if frames.grid else None
+        self._driven = bool(frames.equation and json.loads(frames.dataset.attrs["equation"]).get("source"))
         self._scheme = method if method in ("leapfrog", "midpoint") else None
         longest = float(frames.dataset.attrs.get("dt", 0)) if self._scheme else 0
         self._steps = max(1, math.ceil(abs(self.step) / longest - 1e-6)) if longest > 0 else 1
@@ -51,6 +60,7 @@ class Measurement:
         found = np.sum(waves.amplitude**2, axis=1)
         expected = self._expected(own, reference)
         guide, place = self._sort(phase, settled, expected)
+        no_spare = np.isnan(phase[:, count:])
 
         def pick(values: np.ndarray, empty: Any) -> np.ndarray:
             return np.where(place >= 0, np.take_along_axis(values, place, 1), empty)
@@ -64,11 +74,16 @@ class Measurement:
             pick(waves.uncertainty, np.inf), present, guide, series.count
         )
         noise = balance.noise * math.prod(series.shape) ** 0.5
-        self.limit = limit or _default_limit(uncertainty / size, noise) + timing * (timing > 1e-12)
+        usual = _default_limit(uncertainty / size, noise, is_own=frames.equation is not None)
+        self.limit = limit or usual + timing * (timing > 1e-12)
         uncertainty += timing * size
         good = uncertainty <= self.limit * size
         if own and frames.grid:
             good &= ~own.is_blurred(self._k, frames.grid)[:, None]
+        if self._driven and expected is not None:
+            # Where the free wave is absent or hidden by the frames, what is left follows the source.
+            off = np.abs(branches.fold(phase) - branches.fold(expected)) > uncertainty + 1e-9 * expected
+            good &= ~(off & no_spare)
         phase = np.where(good, phase, np.nan)
 
         self.aliased = self._aliased_in_time(phase, uncertainty, settled, rate, expected)
@@ -89,6 +104,16 @@ class Measurement:
         whole = np.full((math.prod(self.series.shape), *values.shape[1:]), empty)
         whole[self.series.twin] = whole[self.series.index] = values
         return whole.reshape(*self.series.shape, *values.shape[1:])
+
+    def shows_every_branch(self) -> bool:
+        """Whether most measured modes hold all the branches, and none is a frequency that all modes share."""
+        found = self.omega > 0
+        full = found.all(axis=1)
+        if full.sum() < max(3, found.any(axis=1).sum() / 2):
+            return False
+        omega, doubt = self.omega[full, :, None], self.uncertainty[full, :, None]
+        shared = (np.abs(omega - omega[0].T) <= doubt + doubt[0].T).any(axis=1)
+        return bool(shared.mean(axis=0).max() < 0.9)
 
     def summary(self) -> dict[str, Any]:
         attrs = {
@@ -128,9 +153,8 @@ class Measurement:
         self, phase: np.ndarray, settled: np.ndarray, expected: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The guide to the branches, and each branch's place in `phase`."""
-        driven = self.frames.equation and json.loads(self.frames.dataset.attrs["equation"]).get("source")
         # The strongest waves count, whatever the theory says, unless the run has its own reason for others.
-        if expected is None or not (driven or any(modes.stride > 1 for modes in self.frames.modes)):
+        if expected is None or not (self._driven or any(modes.stride > 1 for modes in self.frames.modes)):
             phase, settled = phase[:, : self._count], settled[:, : self._count]
         guide = branches.guide_from_neighbours(phase[:, : self._count], np.stack(self._k, 1))
         if expected is not None:
@@ -205,11 +229,11 @@ class Measurement:
         }
 
 
-def _default_limit(relative: np.ndarray, noise: np.ndarray) -> float:
+def _default_limit(relative: np.ndarray, noise: np.ndarray, *, is_own: bool) -> float:
     """Strict for noise-free data, and otherwise as many modes as are nearly as good as the best."""
     best = float(np.fmin.reduce(relative, axis=None, initial=np.inf))
     if noise.size and np.median(noise) < 1e-13:
-        return 1e-10 if best < 1e-12 else 1e-9
+        return 1e-10 if best < 1e-12 else 1e-9 if is_own else min(1e3 * best, 1e-6)
     return min(max(min(1e3 * best, 1e-3), 1e-6, 10 * best), 0.03)
 
 

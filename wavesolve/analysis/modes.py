@@ -150,7 +150,8 @@ def of_saved_grid(axis: Axis, points: np.ndarray) -> Modes:
     if not (even and 0 <= first < stride and cells[-1] + stride > axis.n - 0.25):
         raise InputError(
             f"{axis.name} covers {points[0]:g} to {points[-1]:g}, not the run's whole axis from "
-            f"{axis.lo:g} to {axis.hi:g}, so its modes are not the run's; do not cut the run in space"
+            f"{axis.lo:g} to {axis.hi:g}, so its modes are not the run's; do not cut the run in space. "
+            "If the coordinate was shifted or rescaled, pass one variable alone, such as run.u"
         )
     return Modes(axis, range(len(points)), first, stride)
 

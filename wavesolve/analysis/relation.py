@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wavesolve.analysis.fitting import highest_order
 from wavesolve.analysis.frames import Frames, as_dataset, quotient
 from wavesolve.analysis.measurement import Measurement
 from wavesolve.analysis.slopes import slope
@@ -31,14 +33,15 @@ def dispersion(
 
     run: a Dataset, a DataArray or the path of a netCDF file, from any program.
     variable: a name or a list of them. The default takes all the fields of a run, or a file's only one.
+        Naming one of a run's fields gives the waves that it holds.
     theory: what to compare with, by default the run's own equation. An equation, or ω as a formula in kx,
         ky, kz and k, or as a callable; a list of those gives one for each branch.
-    branches: how many waves a mode may hold. By default as many as the theory has, or the variables.
+    branches: how many waves a mode may hold. By default as many as the theory has, or the frames show.
     time: the dimension that is time, where that is not plain.
     derivative: the variable that holds the time derivative, if it has no name such as u_t or dudt.
     boundary: as for `Grid`, for another program's data. Periodic by default.
     max_uncertainty: the largest relative uncertainty of a reported ω. By default 1e-9 or less for
-        noise-free data in double precision, and otherwise set by the noise.
+        a run's noise-free frames in double precision, and otherwise set by the data.
 
     The result lies on kx, ... and, if there are several, `branch`. It holds `omega`, `decay_rate` and
     `group_velocity`, each with its uncertainty (`omega_uncertainty`, ...), and each mode's `amplitude` and
@@ -52,7 +55,14 @@ def dispersion(
     own = Theory(frames.equation, names) if is_uniform(frames.equation) else None
     reference = own if theory is None else Theory(theory, names)
     count = _count_branches(frames, reference, branches)
-    measured = Measurement(frames, count, own, reference, max_uncertainty)
+    measured = Measurement(frames, count, own, reference, max_uncertainty, together=True)
+    if frames.companions()[0]:  # they help to part close branches, but would drown a much weaker field
+        with contextlib.suppress(InputError):  # too few frames for one field
+            alone = Measurement(frames, count, own, reference, max_uncertainty)
+            measured = max(measured, alone, key=lambda one: np.isfinite(one.omega).sum())
+    if branches is None and reference is None and frames.equation is None:
+        measured = _with_further_branches(measured, max_uncertainty)
+        count = measured.omega.shape[1]
     _explain(measured)
 
     rate = quotient("rad", frames.time.units)
@@ -126,6 +136,20 @@ def _count_branches(frames: Frames, theory: Theory | None, branches: int | None)
             "formula for each branch"
         )
     return count
+
+
+def _with_further_branches(measured: Measurement, limit: float | None) -> Measurement:
+    """Where nothing says how many branches there are: up to two more, if the frames plainly hold them."""
+    first = measured.omega.shape[1]
+    room = highest_order(measured.series.count, measured.series.channels) // 2
+    for count in range(first + 1, min(first + 2, room) + 1):
+        share = measured.shares
+        if share["other"] < 1e-8 and share["measured"] + share["aliased"] > 0.5:
+            break
+        wider = Measurement(measured.frames, count, None, None, limit)
+        if wider.shows_every_branch() and wider.shares["measured"] > max(share["measured"], 0.5):
+            measured = wider
+    return measured
 
 
 def _group_velocity(

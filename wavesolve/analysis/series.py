@@ -27,16 +27,20 @@ class Series:
 
     index, twin: their flat positions in the grid of wavenumbers, and those of their conjugates.
     scale: the unit of the fields in the series, and of the derivatives if there are any.
+    asked: how many of the first channels are those of the chosen fields. With `together`, the run's
+        other fields follow.
     rounding: the noise that the stored numbers' precision leaves in each real channel.
     """
 
-    def __init__(self, frames: Frames, chosen: slice) -> None:
+    def __init__(self, frames: Frames, chosen: slice, *, together: bool = False) -> None:
         self._frames, self._chosen = frames, chosen
-        self._groups = [names for names in (frames.fields, frames.derivatives) if names]
+        others, rates = frames.companions() if together else ([], [])
+        self._groups = [names for names in (frames.fields + others, frames.derivatives + rates) if names]
         self.count = chosen.stop - chosen.start
         self.shape = tuple(modes.k.size for modes in frames.modes)
         self.parts = 2 if frames.is_complex or not all(modes.axis.walls for modes in frames.modes) else 1
-        self.channels = self.parts * len(frames.fields) * len(self._groups)
+        self.channels = self.parts * sum(map(len, self._groups))
+        self.asked = self.parts * len(frames.fields)
 
         powers, self.scale = [], []
         for names in self._groups:
