@@ -1,0 +1,166 @@
+"""Caches that are missing, read-only or corrupt, and sweeps in other processes."""
+
+import importlib.util
+import json
+import multiprocessing
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import at, error, ring
+
+import wavesolve as ws
+from wavesolve import cache
+from wavesolve.equations.compiled import force_module
+from wavesolve.formulas import parse
+from wavesolve.space import plans
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "binary": lambda data: np.random.default_rng(0).bytes(200),
+}
+damages = pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty cache folder. The package's kernels are loaded first, from where they usually are."""
+    at(1, ws.Wave(), ring(8, 8))
+    monkeypatch.setenv("WAVESOLVE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(plans, "_wisdom_read", set())
+    return tmp_path / "cache"
+
+
+def check_a_planned_run(shape=(256, 128), **options):
+    """A grid large enough for FFTW's wisdom to be read and written."""
+    grid = ring(*shape)
+    x, y = grid.coords
+    run = at(0.7, ws.Wave(), grid, np.cos(3 * x + 4 * y), **options)
+    assert error(run.u, np.cos(3 * x + 4 * y) * np.cos(3.5)) < 1e-13
+    return run
+
+
+def fresh_force_module(potential):
+    """The generated kernels of a potential, as a new process would get them."""
+
+    module = force_module(["u"], False, ["x"], parse(potential, ["u"], "potential"), {})
+    return sys.modules.pop(module.__name__)
+
+
+def test_a_cache_folder_that_cannot_be_made(folder):
+    folder.write_text("a file is in the way")
+    assert cache.cache_dir() is None
+    check_a_planned_run()
+    fresh_force_module("u^6")
+    assert folder.read_text() == "a file is in the way"
+
+
+def test_a_user_without_a_home(folder, monkeypatch):
+    def homeless():
+        raise RuntimeError("Could not determine home directory.")
+
+    monkeypatch.delenv("WAVESOLVE_CACHE")
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(Path, "home", homeless)
+    assert cache.cache_dir() is None
+    check_a_planned_run()
+
+
+@pytest.mark.parametrize("refusing", ["tempfile.mkstemp", "os.replace"])
+def test_a_cache_folder_that_refuses_writes(folder, monkeypatch, refusing):
+    def refuse(*arguments, **options):
+        raise PermissionError("read-only")  # permission bits would not stop root
+
+    monkeypatch.setattr(refusing, refuse)
+    plans.pyfftw.forget_wisdom()
+    check_a_planned_run()
+    fresh_force_module("u^6")
+    assert not list(folder.iterdir())
+
+
+def test_corrupt_wisdom_is_planned_again_and_replaced(folder):
+    def run_as_a_new_process():
+        plans.pyfftw.forget_wisdom()
+        plans._wisdom_read.clear()
+        check_a_planned_run((2048, 16))
+
+    run_as_a_new_process()
+    (path,) = folder.glob("wisdom-*")
+    whole = path.read_bytes()
+    cut = json.dumps([part[: len(part) // 2] for part in json.loads(whole)]).encode()
+    for content in [DAMAGE["binary"](whole), b"[1, 2, 3]", cut]:
+        path.write_bytes(content)
+        run_as_a_new_process()
+        assert "fftw_codelet" in json.loads(path.read_bytes())[0]
+        assert path.read_bytes() != content
+
+
+@damages
+def test_a_corrupt_generated_kernel_is_written_again(folder, damage):
+    fresh_force_module("u^6")
+    (path,) = folder.glob("*.py")
+    whole = path.read_bytes()
+    path.write_bytes(damage(whole))
+    fresh_force_module("u^6")
+    assert path.read_bytes() == whole
+
+
+@damages
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_corrupt_machine_code_is_compiled_again(tmp_path, monkeypatch, damage, suffix):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    source = tmp_path / "doubling.py"
+    source.write_text("def double(x):\n    return 2 * x\n")
+    spec = importlib.util.spec_from_file_location("doubling", source)
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, "doubling", module)
+    spec.loader.exec_module(module)
+
+    def is_reused():
+        double = cache.kernel(module.double)
+        assert double(21) == 42
+        return bool(double.stats.cache_hits)
+
+    assert not is_reused()
+    (path,) = tmp_path.rglob(f"*{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert not is_reused()
+    assert is_reused()
+
+
+def test_a_kernel_with_nowhere_to_be_kept():
+    namespace = {}
+    exec("def double(x):\n    return 2 * x\n", namespace)  # with no file, numba finds no cache folder
+    assert cache.kernel(namespace["double"])(21) == 42
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_after_a_threaded_run():
+    inherited = check_a_planned_run((512, 256), threads=2)
+    assert any(thread.name == "wavesolve" for thread in threading.enumerate())
+
+    def work():
+        check_a_planned_run((512, 256), threads=2)
+        inherited.advance(1)
+        x, y = ring(512, 256).coords
+        assert error(inherited.u, np.cos(3 * x + 4 * y) * np.cos(5)) < 1e-13
+
+    child = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+
+
+def test_a_spawned_worker_takes_an_equation_and_returns_its_run(tmp_path):
+    grid = ring(16)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        jobs = {
+            mass: pool.submit(ws.solve, ws.KleinGordon(mass), grid, "cos(x)", t_end=1, output=output)
+            for mass, output in [(1, None), (2, tmp_path / "run.nc")]
+        }
+        for mass, job in jobs.items():
+            assert error(job.result(120).u[-1], np.cos(grid.coords[0]) * np.cos(np.hypot(1, mass))) < 1e-13
