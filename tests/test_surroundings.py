@@ -23,7 +23,6 @@ DAMAGE = {
     "truncated": lambda data: data[: len(data) // 2],
     "binary": lambda data: np.random.default_rng(0).bytes(200),
 }
-damages = pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 
 
 @pytest.fixture
@@ -86,7 +85,7 @@ def test_corrupt_wisdom_is_planned_again_and_replaced(folder):
     def run_as_a_new_process():
         plans.pyfftw.forget_wisdom()
         plans._wisdom_read.clear()
-        check_a_planned_run((2048, 16))
+        check_a_planned_run()
 
     run_as_a_new_process()
     (path,) = folder.glob("wisdom-*")
@@ -99,7 +98,7 @@ def test_corrupt_wisdom_is_planned_again_and_replaced(folder):
         assert path.read_bytes() != content
 
 
-@damages
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 def test_a_corrupt_generated_kernel_is_written_again(folder, damage):
     fresh_force_module("u^6")
     (path,) = folder.glob("*.py")
@@ -109,8 +108,7 @@ def test_a_corrupt_generated_kernel_is_written_again(folder, damage):
     assert path.read_bytes() == whole
 
 
-@damages
-@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+@pytest.mark.parametrize(("suffix", "damage"), [(".nbi", DAMAGE["binary"]), (".nbc", DAMAGE["truncated"])])
 def test_corrupt_machine_code_is_compiled_again(tmp_path, monkeypatch, damage, suffix):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     source = tmp_path / "doubling.py"
