@@ -14,7 +14,8 @@ import wavesolve as ws
 
 HERE = Path(__file__).parent
 START = """
-import os, signal, sys, time
+import sys, tempfile, time
+tempfile.tempdir = "."
 from mpi4py import MPI
 import wavesolve as ws
 last = MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1
@@ -51,10 +52,8 @@ def test_on_every_rank(ranks, files, mpiexec, serial_runs, monkeypatch):
         ("sim = ws.Simulation(ws.Wave(), grid)\nif last: sim.u\nsim.advance(1); sim.energy", "out of step"),
     ],
 )
-def test_a_script_that_fails_on_one_rank_ends_with_its_message(script, message, mpiexec, tmp_path):
-    (scratch := tmp_path / "scratch").mkdir()
-    script = f"import tempfile\ntempfile.tempdir = {str(scratch)!r}\n{START}{script}"
-    status, printed = mpiexec(2, "-c", script, timeout=60)
+def test_a_script_that_fails_on_one_rank_ends_with_its_message(script, message, mpiexec):
+    status, printed = mpiexec(2, "-c", START + script, timeout=60)
     assert status != 0 and message in printed, printed
 
 
@@ -65,8 +64,7 @@ def test_an_error_on_all_ranks_is_reported_once(mpiexec):
 
 def test_a_good_script_is_quiet_tidy_and_may_start_workers(mpiexec, tmp_path):
     script = f"""{START}
-import multiprocessing, subprocess, tempfile
-tempfile.tempdir = "."
+import multiprocessing, subprocess
 run = solve()
 def energy(_):
     return float(solve().energy[0])

@@ -100,7 +100,7 @@ def _from_first_rank(array: np.ndarray, values: np.ndarray, grid: Grid, team: Te
 
 
 def _compare_planes(field: Any, values: np.ndarray, grid: Grid, team: Team, argument: str) -> None:
-    """Each rank also takes the last plane of the one before, and some of its values must come out the same."""
+    """Each rank also takes the last plane of the one before, and must find the same values there."""
 
     def some(planes: np.ndarray) -> np.ndarray:
         plane = np.broadcast_to(planes[-1], grid.shape[1:])

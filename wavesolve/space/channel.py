@@ -81,11 +81,10 @@ class Channel:
         purposes = self._heard[:, 0].tolist()
         if purposes.count(purpose) == self.size and purpose != Purpose.FAILED:
             return self._heard[:, 1]
-        self.is_busy = False
         if Purpose.GONE in purposes:
             self.give_up(f"the script has ended on rank {purposes.index(Purpose.GONE)}, which this run needs")
         if Purpose.FAILED in purposes:
-            self._alarmed = True
+            self._alarmed, self.is_busy = True, False
             raise _FailedElsewhere
         self.give_up("the ranks are out of step")
 
@@ -193,8 +192,9 @@ def leave() -> None:
     """Wait until the script has ended on the other ranks too, or tell them that they wait in vain."""
     if any(channel.is_busy for channel in _channels):
         launch.abort()
-    patience = float("inf") if _channels else _LINGER
-    if not (_channels or launch.has_chosen):
+    patience = float("inf")
+    if not _channels:
+        patience = _LINGER / 20 if launch.has_chosen else _LINGER
         channel_of(MPI.COMM_WORLD, patience)
     for request in [channel._announce(Purpose.GONE, 0) for channel in _channels if not channel._closed]:
         _wait(request, patience)

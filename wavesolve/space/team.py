@@ -114,18 +114,17 @@ def _communicator(comm: Any) -> Any:
         if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
             raise InputError(f"comm is {brief(comm)}; give an mpi4py communicator such as MPI.COMM_WORLD")
         launch.has_chosen = True
-        if comm.size == 1:
-            return None
-    elif (size := launch.launched()) == 1 and not launch.running_world():
+    known = launch.running_world() if comm is None else comm
+    if (size := launch.launched() if known is None else known.size) == 1:
         return None
     try:
         import mpi4py_fft.pencil  # noqa: F401
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # the latter when mpi4py finds no MPI library
         raise InputError(
-            f"this script was launched on {size if comm is None else comm.size} MPI ranks, but the mpi extra "
+            f"this script was launched on {size} MPI ranks, but the mpi extra "
             f"is missing ({str(error).splitlines()[0]}); install it with pip install 'wavesolve[mpi]', "
-            "or run the script without mpiexec or srun"
+            "run the script without mpiexec or srun, or give comm=MPI.COMM_SELF for a run on each rank"
         ) from None
     if comm is None and MPI.COMM_WORLD.size == 1:
         raise InputError(
