@@ -6,6 +6,7 @@ The variable needs one to three dimensions with evenly spaced coordinates. With 
 makes such a file first: a sea surface with two mounds. The figure shows them spread between reflecting walls.
 """
 
+import os
 import sys
 from pathlib import Path
 
@@ -26,7 +27,9 @@ elif len(sys.argv) == 1:
     height = np.exp(-((north - 14) ** 2 + (east - 20) ** 2) / 4) - np.exp(
         -((north - 26) ** 2 + (east - 38) ** 2) / 6
     )
-    xr.Dataset({variable: height}, {"east": east, "north": north}).to_netcdf(path)
+    draft = OUTPUT / f"from_netcdf_{os.getpid()}.nc"  # under MPI, every rank gets here at once
+    xr.Dataset({variable: height}, {"east": east, "north": north}).to_netcdf(draft)
+    draft.replace(path)
 else:
     sys.exit(__doc__)
 

@@ -48,6 +48,7 @@ def test_a_bad_description(make, message):
         ({"method": "leapfrgo"}, "did you mean 'leapfrog'"),
         ({"method": "recurrence", "equation": ws.Wave(force="u")}, "for linear equations"),
         ({"method": "recurrence", "equation": ws.Wave("2 + sin(x)")}, "needs a uniform medium"),
+        ({"equation": ws.Wave(potential="log(u - 5)")}, "potential or force is not finite for u0"),
         ({"dt": 0}, "dt"),
         ({"tol": 0}, "tol is 0"),
         ({"tol": 1e-9, "precision": "single"}, "tol is 1e-09; in single precision"),
@@ -74,3 +75,16 @@ def test_a_growing_mode_that_overflows_is_not_passed_off_as_a_result():
     run = ws.Simulation(ws.Dispersive("k^2 - 1"), ring(4), 1)
     with pytest.raises(ws.SolverError, match="grows without bound"):
         run.advance(1000)
+
+
+@pytest.mark.parametrize("source", ["1/t", "sqrt(x - t)", ws.Source(1, lambda t: np.sqrt(0.5 - t))])
+def test_a_bad_source_leaves_an_existing_file_alone(source, tmp_path):
+    (tmp_path / "old.nc").write_text("precious")
+    with pytest.raises(ws.InputError, match="source"):
+        ws.solve(ws.Wave(source=source), ring(8), t_end=1, output=tmp_path / "old.nc", overwrite=True)
+    assert (tmp_path / "old.nc").read_text() == "precious"
+
+
+def test_a_grid_too_large_for_memory_is_not_blamed_on_the_output():
+    with pytest.raises(ws.InputError, match="grid 8192×8192×8192 needs about"):
+        ws.solve(ws.Wave(), ring(8192, 8192, 8192), t_end=1)

@@ -11,6 +11,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from wavesolve._version import __version__
+from wavesolve.space.launch import guard as _guard
 
 if TYPE_CHECKING:
     from wavesolve import oscillators
@@ -81,3 +82,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+_guard()

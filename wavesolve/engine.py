@@ -22,7 +22,7 @@ from wavesolve.steppers.exact import Exact
 from wavesolve.steppers.methods import METHODS, build_pace, resolve
 from wavesolve.watch import Watch
 
-__all__ = ["Engine", "differences"]
+__all__ = ["Engine", "check_grid_fits", "differences"]
 
 # For each precision: its type, the default tolerance, and the tightest that can be met.
 _PRECISIONS: dict[str, tuple[Any, float, float]] = {
@@ -73,7 +73,7 @@ class Engine:
         for number, position in enumerate(() if probes is None else probes):
             check_inside(position, grid, f"probes: point {number}")
         team = team or Team()
-        check_memory(grid, team, _arrays_needed(equation, grid, dealias), np.dtype(dtype).itemsize)
+        check_grid_fits(equation, grid, team, dealias, precision)
 
         self.tol = tol or default_tol
         self.problem = problem = Problem(
@@ -110,10 +110,13 @@ class Engine:
             raise InputError(
                 f"the energy of u0 and v0 is too large for {precision} precision; change the units"
             )
-        if problem.is_nonlinear and not math.isfinite(team.largest(self._force(self._flow.positions(), 0.0))):
-            raise InputError(
-                "the potential or force is not finite for u0; check it for a pole or a negative root"
-            )
+        self.check_sources(np.zeros(1))
+        if problem.is_nonlinear:
+            force = team.largest(self._force(self._flow.positions(), 0.0))
+            if not math.isfinite(force + self.energy()):
+                raise InputError(
+                    "the potential or force is not finite for u0; check it for a pole or a negative root"
+                )
         if team.size > 1 and problem.forces:
             self._force.check_pointwise(identity.trial_field(problem))
 
@@ -127,6 +130,10 @@ class Engine:
         if self._given_dt is None and not isinstance(self._pace, Controller):
             return None
         return abs(self._pace.clock.h) or self._given_dt
+
+    def check_sources(self, times: np.ndarray) -> None:
+        """Refuse a source that has no finite value at one of these times."""
+        self.problem.sources.check(self.problem, times)
 
     def check_target(self, t: float) -> None:
         if t < self.t and self.problem.is_open:
@@ -210,8 +217,8 @@ class Engine:
         self._watch.is_on = meta["watching"]
 
 
-def _arrays_needed(equation: Any, grid: Grid, dealias: bool) -> float:
-    """About how many real grid arrays a run holds at its peak, if its data is real."""
+def check_grid_fits(equation: Any, grid: Grid, team: Team, dealias: Any, precision: Any) -> None:
+    """Refuse a run by about how many grid arrays it holds at its peak, if its data is real."""
     arrays = 7.0
     if equation.potential is not None or equation.force is not None:
         arrays += 7 + (3 * 2 ** len(grid.axes) if dealias else 0)
@@ -221,4 +228,4 @@ def _arrays_needed(equation: Any, grid: Grid, dealias: bool) -> float:
         equation.damping, float
     ):
         arrays += 18
-    return arrays * len(equation.fields)
+    check_memory(grid, team, arrays * len(equation.fields), 4 if precision == "single" else 8)

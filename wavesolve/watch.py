@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wavesolve.equations.symbols import omega2_matrix
 from wavesolve.errors import warn
-from wavesolve.space.resolution import diagnose
+from wavesolve.space.resolution import diagnose, is_aliased
 
 if TYPE_CHECKING:
     from wavesolve.equations.problem import Problem
@@ -22,24 +24,40 @@ class Watch:
         self._problem = problem
         self._calls = self._looked = 0
         self._size = self._peak = problem.team.largest(u)
-        sources = problem.sources
-        profiles = [(name, np.stack([part.real, part.imag])) for name, part in sources.smooth]
-        faults = ((name, self._fault(values)) for name, values in (("u0", u), ("v0", v), *profiles))
-        name, fault = next((pair for pair in faults if pair[1]), ("", None))
+        fault = next(self._input_faults(u, v), None)
+        problem.formulas.clear()
         if fault:
-            warn(f"{name} {fault}")
-        elif fault := _shrill_source(problem):
             warn(fault)
-        # The field is singular at a point source, and has a kink at an interface, on any grid.
+        # On any grid the field is singular at a point source, and has a kink at an interface.
+        makes_waves = problem.is_nonlinear or bool(problem.sources.moving) or problem.varies()
         media = (value[None] for value in problem.medium.values() if not isinstance(value, float))
         self.is_on = (
-            not fault
-            and (problem.is_nonlinear or bool(sources.moving) or problem.varies())
-            and not sources.points
-            and not any(map(self._fault, media))
+            not fault and makes_waves and not problem.sources.points and not any(map(self._fault, media))
         )
         # Short plane waves that were put there on purpose are no sign of trouble.
-        self._waves = 2 * (self.is_on and any(self._fault(part, ends=False, waves=0) for part in (u, v)))
+        self._waves = 2 * (self.is_on and any(self._fault(part, ends="count", waves=0) for part in (u, v)))
+
+    def _input_faults(self, u: np.ndarray, v: np.ndarray) -> Iterator[str]:
+        problem = self._problem
+        for name, values in (("u0", u), ("v0", v)):
+            if fault := self._fault(values):
+                yield f"{name} {fault}"
+        for name, formula, values in problem.formulas:
+            if is_aliased(formula, np.broadcast_to(values, problem.shape), problem.grid, problem.team):
+                yield f"{name} is not resolved by the grid: it differs between the points; use more of them"
+        for name, profile in problem.sources.smooth:
+            # A load need not meet the walls, since the field that it drives is smoother than it is.
+            if fault := self._fault(np.stack([profile.real, profile.imag]), ends="allow"):
+                yield f"{name} {fault}"
+        if fault := _shrill_source(problem):
+            yield fault
+        for name, values in (("u0", u), ("v0", v)) if problem.varies("speed") else ():
+            if names := _too_slow(values, problem):
+                yield (
+                    f"the waves of {name} are not resolved along {names} where the speed is lowest, "
+                    "since they "
+                    "are shorter there; use more points"
+                )
 
     def look(self, flow: Flow, t: float, arrived: bool) -> None:
         """Call after each piece of work, `arrived` or not at the time asked for.
@@ -57,7 +75,7 @@ class Watch:
         # What grows fast may be only the far tail of a source that is still to come.
         if self._size > 1.2 * before and (not arrived or self._size > 1e3 * before > 0):
             return
-        if fault := self._fault(u, ends=False, waves=self._waves):
+        if fault := self._fault(u, ends="count", waves=self._waves):
             self.is_on = False
             warn(f"at t = {t:g} the solution {fault}")
 
@@ -93,3 +111,22 @@ def _shrill_source(problem: Problem) -> str | None:
                 "so they are not resolved; use more points, or a lower frequency"
             )
     return None
+
+
+def _too_slow(components: np.ndarray, problem: Problem) -> str:
+    """The axes that are too coarse for the data's mean frequency in the slowest part of the medium."""
+    team, speed, axes = problem.team, problem.medium["speed"], problem.grid.axes
+    if not (size := team.largest(components)):
+        return ""
+    values = np.broadcast_to(components / size, (len(components), *problem.shape))
+    squares = 0.0
+    for index, axis in enumerate(axes):
+        steps = team.along(index, values, partial(_differences, axis=index + 1))
+        squares += team.sum(float(np.square(steps * speed / axis.spacing).sum()))
+    frequency = np.sqrt(squares / team.sum(float(np.square(values).sum())))
+    lowest = -team.max(-float(speed.min()))
+    return " and ".join(a.name for a in axes if a.n >= 8 and frequency * a.spacing > 0.8 * np.pi * lowest)
+
+
+def _differences(lines: np.ndarray, axis: int) -> np.ndarray:
+    return np.diff(lines, axis=axis, prepend=lines.take([0], axis))

@@ -133,3 +133,9 @@ def test_round_off_in_unstable_modes_is_not_passed_off_as_a_result():
         at(40, equation, ring(16), "cos(3*x + 1)")
     with pytest.warns(ws.WavesolveWarning, match="round-off may show"):
         at(5, ws.Wave(damping=4), ring(16), "cos(x)").advance(0)
+
+
+def test_a_weak_one_way_coupling_counts_beside_huge_frequencies():
+    equation = ws.Dispersive([["k^4 + 1", "0.001"], ["0", "k^4 + 4"]], fields=("a", "b"))
+    run = at(10, equation, ring(2048), {"b": 1})
+    assert error(run.u["a"], (np.cos(20) - np.cos(10)) / 3000) < 1e-11

@@ -46,11 +46,13 @@ def test_every_kind_of_signal_between_walls(time, signal, accuracy):
     assert error([run.u, run.v], np.outer(driven(k, 0.1, signal, 6), mode)) < accuracy
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "split6"}, {"dt": 0.9}])
+@pytest.mark.parametrize("options", [{}, {"method": "gautschi", "dt": 0.9}, {"force": "0*u"}])
 def test_a_moving_source(options):
     grid = ws.Grid((-20, 20, 160))
     (x,) = grid.coords
-    run = at(8, ws.Wave(source="exp(-(x - t/2)^2)"), grid, tol=1e-9, **options)
+    options = dict(options)
+    equation = ws.Wave(source="exp(-(x - t/2)^2)", force=options.pop("force", None))
+    run = at(8, equation, grid, tol=1e-9, **options)
 
     def twice_integrated(s):
         return np.sqrt(np.pi) / 2 * s * erf(s) + np.exp(-(s**2)) / 2

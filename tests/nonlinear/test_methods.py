@@ -144,3 +144,9 @@ def test_dealiasing_leaves_a_lone_mode_alone(boundary):
     exact = mode * ellipj(2 * np.sqrt(17.75), 0.75 / 35.5)[1]
     assert error(at(2, CUBIC, grid, mode, dealias=True, tol=1e-9).u, exact) < 1e-8
     assert error(at(2, CUBIC, grid, mode, tol=1e-9).u, exact) > 1e-3
+
+
+def test_the_dealiased_energy_between_walls():
+    grid = ws.Grid((0, np.pi, 16), boundary="dirichlet")
+    run = ws.Simulation(ws.Wave(potential="(u^2 - 1)^2/4"), grid, "sin(x)", dealias=True)
+    assert run.energy == pytest.approx(11 * np.pi / 32, rel=1e-13)

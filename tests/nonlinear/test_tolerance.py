@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.special import ellipj, ellipk
 from support import at, error, ring
 
@@ -101,7 +102,7 @@ def test_a_long_run_keeps_clear_of_resonances():
     assert np.abs(np.fft.rfft(run.u)[20:]).max() < 1e-9
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 0.01, "method": "split4"}])
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01, "method": "split4"}, {"method": "split2"}])
 def test_a_blow_up_gives_its_time_and_keeps_the_frames(options):
     """u = √2 / (1 − t)."""
     with pytest.raises(ws.SolverError, match=r"blew up.*not bounded below") as caught:
@@ -136,3 +137,33 @@ def test_close_frames_meet_it_too():
     equation, grid = CASES[cnoidal]
     run = ws.solve(equation, grid, *cnoidal(grid.coords[0], 0), t_end=10, save_every=0.06, tol=1e-7)
     assert error(run.u, cnoidal(grid.coords[0], run.time.values[:, None])[0]) < 1e-7
+
+
+@pytest.mark.parametrize("time", [ws.Ricker(10, 2), "exp(-((t - 2)/0.02)^2) * sin(90*t) / 30"])
+def test_the_kicks_see_a_short_pulse_of_a_source(time):
+    signal = time if callable(time) else lambda t: np.exp(-(((t - 2) / 0.02) ** 2)) * np.sin(90 * t) / 30
+
+    def rates(t, y):
+        return [y[1], 3000 * signal(t) - y[0] - y[0] ** 3]
+
+    exact = solve_ivp(rates, (0, 4), [0, 0], "DOP853", rtol=1e-11, atol=1e-13, max_step=0.01).y[0, -1]
+    run = at(4, ws.KleinGordon(potential="u^4/4", source=ws.Source(3000, time)), ring(2))
+    assert error(run.u, exact) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("terms", "t", "exact"),
+    [
+        ({"force": "-where(u > 0, 4*u, u)"}, 3 * np.pi, 1),
+        ({"force": lambda u: -np.where(u > 0, 4 * u, u)}, 3 * np.pi, 1),
+        ({"potential": "abs(u)"}, 3, (3 - 8**0.5) ** 2 / 2 - 1),
+    ],
+)
+def test_a_force_with_a_kink_or_a_jump(terms, t, exact):
+    assert error(at(t, ws.Wave(**terms), ring(2), 1).u, exact) < 1e-5
+
+
+def test_a_faint_field_beside_a_strong_one():
+    equation = ws.Coupled(mass2=np.eye(2), force={"b": "-25e10 * b^3"})
+    run = at(4, equation, ring(2), {"a": 1, "b": 1e-5})
+    assert np.abs(run.u["b"] / 1e-5 - ellipj(4 * 26**0.5, 25 / 52)[1]).max() < 1e-5

@@ -10,6 +10,7 @@ import numpy as np
 
 from wavesolve.equations.classes import by_field
 from wavesolve.equations.sources import Point, Source, check_inside
+from wavesolve.errors import InputError
 from wavesolve.formulas import Formula, parse
 from wavesolve.space import bases
 from wavesolve.space.agreement import sample_slab
@@ -92,33 +93,46 @@ class Sources:
                 self.points.append((profile, time, label))
             else:
                 values = sample_slab(profile, problem.grid, problem.team, f"the profile of {label}")
-                if isinstance(term, Source):
-                    self.smooth.append((f"the profile of {label}", values))
+                self.smooth.append((f"the profile of {label}", values))
             empty = [np.zeros((1,) * values.ndim)] * len(problem.fields)
             key = time if isinstance(time, str | Formula) or type(time).__name__ == "Ricker" else id(time)
             profiles = self.products.setdefault(key, (time, empty))[1]
             profiles[index] = profiles[index] + values
 
-    def signals(self, tol: float, resolution: float | None) -> list[Any]:
+    def signals(self, problem: Problem, resolution: float | None) -> list[Any]:
         from wavesolve.oscillators.signals import as_signal
+        from wavesolve.oscillators.windows import windowed
 
         times = (time for time, _ in self.products.values())
-        return [as_signal(time, "source", tol=tol, resolution=resolution) for time in times]
+        signals = [as_signal(time, "source", tol=problem.tol, resolution=resolution) for time in times]
+        return [windowed(signal) for signal in signals] if problem.is_nonlinear else signals
 
-    def is_complex(self, points: dict[str, np.ndarray]) -> bool:
+    def is_complex(self, problem: Problem) -> bool:
         if not (self.products or self.moving):
             return False
-        corner = {name: values.flat[0] for name, values in points.items()}
+        corner = {name: values.flat[0] for name, values in problem.points.items()}
         return (
             any(np.iscomplexobj(part) for _, profiles in self.products.values() for part in profiles)
-            or any(signal.is_complex for signal in self.signals(1e-6, None))
+            or any(signal.is_complex for signal in self.signals(problem, None))
             or any(np.iscomplexobj(f(t=0.0, **corner)) for group in self.moving.values() for f in group)
         )
+
+    def check(self, problem: Problem, times: np.ndarray) -> None:
+        """Refuse a source that is not finite at these times."""
+        for signal in self.signals(problem, None):
+            signal(times)
+        for formula in (formula for group in self.moving.values() for formula in group):
+            for t in times[:: len(times) // 3 + 1]:
+                if not np.isfinite(formula(t=t, **problem.points)).all():
+                    raise InputError(
+                        f"source {formula.text!r} is not finite at t = {t:g}; "
+                        "check it for a pole or a negative root"
+                    )
 
     def drives(self, problem: Problem, resolution: float | None) -> list[Drive]:
         drives = []
         if self.products:
-            signals = self.signals(problem.tol, resolution)
+            signals = self.signals(problem, resolution)
             for (_, profiles), signal in zip(self.products.values(), signals, strict=True):
                 if signal.is_complex:
                     drives.append(Drive(problem.split(profiles), _Part(signal, 1)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,9 +14,20 @@ from wavesolve.equations.compiled import force_module
 from wavesolve.equations.problem import Problem
 from wavesolve.errors import InputError, warn
 from wavesolve.formulas import Formula
+from wavesolve.formulas.tree import CONDITIONS, Node
 from wavesolve.space.agreement import differ
 from wavesolve.space.fields import accepts
 from wavesolve.space.grid import grid_of_axes, local_points
+
+_ROUGH = {"abs", "sign", "heaviside", "floor", "ceil", "mod", "min", "max", "cbrt", *CONDITIONS}
+
+
+def _is_rough(node: Node, problem: Problem) -> bool:
+    if not node.names.intersection(problem.fields):
+        return False
+    if node.op in _ROUGH and not (node.op == "abs" and problem.is_complex):  # which seldom passes through 0
+        return True
+    return any(_is_rough(argument, problem) for argument in node.args)
 
 
 class Force:
@@ -42,6 +54,8 @@ class Force:
         #: The formulas that depend on t.
         self.timed = [formula for formula in formulas if "t" in formula.names]
         self.depends_on_time = bool(self.timed) or any("t" in names for names in self._extras.values())
+        #: Whether a term is a callable, of which nothing is known.
+        self.is_opaque = bool(self._callables)
         self.is_zero = not formulas and not self._callables
 
         self._kernel, self.degree = None, 0
@@ -51,6 +65,8 @@ class Force:
                 problem.fields, problem.is_complex, list(problem.points), self.potential, terms
             )
             self._kernel, self.degree = module.force, module.DEGREE
+        #: Whether a formula may have a kink or a jump in the fields, at which no method keeps its order.
+        self.is_rough = self.degree is None and any(_is_rough(f.tree, problem) for f in formulas)
         self._grid = problem.grid
         if dealias:
             self.refine(self.degree if not self._callables else None)
@@ -125,7 +141,26 @@ class Force:
 
     def potential_energy(self, u: np.ndarray, t: float) -> float:
         with np.errstate(all="ignore"):
-            return self.problem.integral(self.leave(self.density(self.enter(u), t)[None])[0])
+            density, problem = self.density(self.enter(u), t), self.problem
+            if self.dealias and problem.varies("speed", "density"):
+                return problem.integral(self._at_coarse_points(density))
+            if not self.dealias:
+                return problem.integral(density)
+            return problem.team.sum(float(density.sum(dtype=float))) * math.prod(
+                a.spacing for a in self._grid.axes
+            )
+
+    def _at_coarse_points(self, density: np.ndarray) -> np.ndarray:
+        """Where the energy's weight is known. V is even in a wall of either kind."""
+        from wavesolve.space.resample import resample
+
+        fine, coarse = (
+            grid_of_axes(
+                [dataclasses.replace(a, boundary=("neumann",) * 2) if a.walls else a for a in grid.axes]
+            )
+            for grid in (self._grid, self.problem.grid)
+        )
+        return resample(density[None], fine, coarse, self.problem.team)[0]
 
     def _check_formulas(self, formulas: list[Formula]) -> None:
         """Try them on a few values, so that a mistake is named before the compiler meets it."""

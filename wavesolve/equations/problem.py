@@ -18,7 +18,7 @@ from wavesolve.equations.classes import LOWER_BOUNDS, Equation, by_field
 from wavesolve.equations.drives import Sources
 from wavesolve.equations.packets import WavePacket, launch
 from wavesolve.errors import InputError
-from wavesolve.formulas import parse
+from wavesolve.formulas import Formula, parse
 from wavesolve.space.agreement import sample_slab
 from wavesolve.space.fields import locate
 from wavesolve.space.grid import Absorbing, Grid, local_points
@@ -81,12 +81,14 @@ class Problem:
             for name, (term, label) in forces.items()
         }
         self.sources = Sources.of(self)
+        #: The initial data that are formulas: name, formula and samples. `Watch` takes them away.
+        self.formulas: list[tuple[str, Formula, np.ndarray]] = []
         #: Whether Ω² mixes the real and imaginary parts.
         self.doubled = bool(team.max(float(not symbols.keeps_fields_real(equation, grid, self.slab))))
         ones = dict.fromkeys(variables, 1.0)
         self.is_complex = (
             self.doubled
-            or self.sources.is_complex(self.points)
+            or self.sources.is_complex(self)
             or any(np.iscomplexobj(term(**ones)) for term in self.forces.values() if hasattr(term, "tree"))
         )
 
@@ -148,7 +150,10 @@ class Problem:
         for given, argument, total in ((u0, "u0", u), (v0, "v0", v)):
             for index, part, label in self._parts(given, argument):
                 if not isinstance(part, WavePacket):
-                    add(total, index or 0, sample_slab(part, self.grid, self.team, label))
+                    values = sample_slab(part, self.grid, self.team, label)
+                    add(total, index or 0, values)
+                    if isinstance(part, str):
+                        self.formulas.append((label, parse(part, list(self.points), label), values))
                 elif total is v:
                     raise InputError(f"{label} is a WavePacket; give it as u0, and it sets the velocity too")
                 else:

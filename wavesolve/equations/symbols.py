@@ -106,7 +106,7 @@ def differ(first: np.ndarray, second: np.ndarray) -> bool:
     if not gap.any():
         return False
     size = np.abs(first).max(axis=(-2, -1), keepdims=True)
-    return bool((gap > _ROUNDING * size + 1e-15 * size.max()).any())
+    return bool((gap > _ROUNDING * size).any())
 
 
 def frequency(equation: Any, k: Sequence[Any]) -> Any:

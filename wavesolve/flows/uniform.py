@@ -302,4 +302,6 @@ class UniformFlow(Flow):
         restoring, v = block.copy(), self._state[1, :, rows]
         kernels.mix(restoring, start, self.modes.row_of, self._matrix)
         with np.errstate(all="ignore"):
-            self._sums[:, rows] = (block.conj() * restoring + v.conj() * v).real @ self._column_weights
+            self._sums[:, rows] = (
+                block.conj().astype(complex) * restoring + v.conj().astype(complex) * v
+            ).real @ self._column_weights

@@ -52,6 +52,8 @@ class Signal:
     """A real or complex function of time. `as_signal` makes one."""
 
     is_complex = False
+    #: Whether each response needs new `polynomials`, there being neither a closed form nor a table.
+    is_fitted_on_demand = False
 
     def __call__(self, t: ArrayLike) -> Array:
         """The values at the times `t`."""
@@ -110,6 +112,8 @@ class Signal:
 
 
 class _FormulaSignal(Signal):
+    is_fitted_on_demand = True
+
     def __init__(self, formula: formulas.Formula, argument: str, tol: float) -> None:
         self.formula, self.argument, self.tol = formula, argument, tol
         self.is_complex = formula.is_complex
@@ -124,6 +128,8 @@ class _FormulaSignal(Signal):
 
 class _ExponentialSignal(_FormulaSignal):
     """A sum of polynomials times exponentials, whose response has a closed form on a step of any length."""
+
+    is_fitted_on_demand = False
 
     def __init__(self, formula: formulas.Formula, argument: str, terms: Sequence[Term]) -> None:
         super().__init__(formula, argument, 0.0)
@@ -156,6 +162,8 @@ class _ExponentialSignal(_FormulaSignal):
 
 class _CallableSignal(Signal):
     """An opaque function, which is scanned so that a short pulse is not missed."""
+
+    is_fitted_on_demand = True
 
     def __init__(
         self, function: Callable[..., Any], argument: str, tol: float, resolution: float | None

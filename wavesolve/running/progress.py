@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import shutil
 import sys
 import threading
 import time
@@ -47,7 +48,12 @@ class Progress:
         done, t = self._state
         fraction, label = min(done / self._total, 1.0), f"t = {t:.6g}"
         if self._bar is None:
-            self._bar = _bar_class()(total=1.0, initial=fraction, desc=label, bar_format=_FORMAT, smoothing=0)
+            # tqdm draws nothing on a terminal that gives its size as zero, as a bare pty does.
+            size = shutil.get_terminal_size()
+            room = {} if _in_notebook() else {"ncols": (size.columns or 80) - 1, "nrows": size.lines or 24}
+            self._bar = _bar_class()(
+                total=1.0, initial=fraction, desc=label, bar_format=_FORMAT, smoothing=0, **room
+            )
         self._bar.n = fraction
         self._bar.set_description_str(label)
 

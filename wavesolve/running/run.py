@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesolve.errors import InputError, SolverError
+from wavesolve.errors import InputError, SolverError, brief
 from wavesolve.io.contents import Contents
 from wavesolve.io.layout import Writable
 from wavesolve.io.output import Output
@@ -99,12 +99,13 @@ def solve(
     def run() -> xr.Dataset:
         place = SharedDestination(output, team, **flags) if team.size > 1 else Destination(output, **flags)
         with place:
+            from wavesolve.engine import Engine, check_grid_fits
+
+            check_grid_fits(equation, grid, team, dealias, precision)
             place.claim(make_folder=False)
             place.check_room(least.layout, 0)
             if place.path and place.earlier:
                 resuming.check_is_run(place.path, place.earlier)
-
-            from wavesolve.engine import Engine
 
             points = None if sampling is None else sampling.points
             engine = Engine(
@@ -113,6 +114,7 @@ def solve(
             first, last = schedule.ends
             for distance in {first, last, min(last - first, 0.0)} - {0.0}:
                 engine.check_target(distance)
+            engine.check_sources(np.linspace(first, last, 257))
             contents = Contents(equation, grid, output, len(schedule), sampling, precision, engine)
             place.check_room(contents.layout, _state_bytes(engine))
             place.claim(make_folder=True)
@@ -128,7 +130,7 @@ def solve(
 def _check_flags(**flags: Any) -> None:
     for name, flag in flags.items():
         if not isinstance(flag, int | np.bool_) or flag not in (0, 1):
-            raise InputError(f"{name} is {flag!r:.60}; give True or False")
+            raise InputError(f"{name} is {brief(flag)}; give True or False")
 
 
 def _state_bytes(engine: Engine) -> int:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from wavesolve.formulas import Formula
 from wavesolve.space import bases
 from wavesolve.space.grid import Absorbing, Axis, Grid
 from wavesolve.space.team import Team
@@ -17,11 +18,13 @@ _SEAM = 2e-5
 _SEAM_WITH_REPEATED_END = 1e-10
 
 
-def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, waves: int = 2) -> str | None:
+def diagnose(
+    values: np.ndarray, grid: Grid, team: Team, *, ends: str = "report", waves: int = 2
+) -> str | None:
     """What is wrong with one real field, and the cure, as the end of a sentence. None if nothing is.
 
-    With `ends`, a break at the ends of an axis is looked for too. Plane waves are exact however short they
-    are, so that many `waves` in the top of the band are let pass.
+    `ends` says what to do with a break at the ends of an axis: "report" it, "allow" it, or "count" it as any
+    other roughness. Plane waves are exact however short they are, so that many `waves` are let pass.
     """
     size, peak = _peak(values, team.share(grid.shape[0]).start, team)
     if not 0 < size < np.inf:
@@ -30,8 +33,8 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, w
     for index, axis in enumerate(grid.axes):
         if axis.n >= 8:
             tail, seam = _examine(_lines(values, index, peak, grid, team) / size, axis, waves)
-            if ends and team.max(float(seam)):
-                seams.append(axis)
+            if ends != "count" and team.max(float(seam)):
+                seams += [axis] * (ends == "report")
             elif team.max(tail) > _UNRESOLVED:
                 coarse.append(axis.name)
     if periodic := " and ".join(axis.name for axis in seams if not axis.walls):
@@ -48,6 +51,28 @@ def diagnose(values: np.ndarray, grid: Grid, team: Team, *, ends: bool = True, w
     if coarse:
         return f"is not resolved by the grid along {' and '.join(coarse)}; use more points"
     return None
+
+
+def is_aliased(formula: Formula, values: np.ndarray, grid: Grid, team: Team) -> bool:
+    """Whether a formula, between the points near its peak, is far from what its samples interpolate to.
+
+    A wave that is too short for the grid leaves samples that look like a longer one, and no tail.
+    """
+    slab = team.share(grid.shape[0])
+    size, peak = _peak(np.abs(values), slab.start, team)
+    for axis, index in zip(grid.axes, peak, strict=True):
+        if isinstance(axis.boundary, Absorbing) and min(index, axis.n - index) < 8:  # data may jump there
+            return False
+    for shift in (0.382, -0.707) if size else ():
+        place, total = {}, values
+        for axis, index in reversed(list(zip(grid.axes, peak, strict=True))):
+            inwards = shift if 0 <= index + shift <= axis.n - 1 else -shift
+            place[axis.name] = axis.points[index] + inwards * axis.spacing * (axis.n > 1)
+            weights = bases.cardinal(axis, np.array([place[axis.name]]))[0]
+            total = total @ (weights[slab] if axis is grid.axes[0] else weights)
+        if abs(team.sum(total) - formula(**place)) > 0.1 * size:
+            return True
+    return False
 
 
 def _peak(values: np.ndarray, start: int, team: Team) -> tuple[float, tuple]:
@@ -109,6 +134,10 @@ def _examine(lines: np.ndarray, axis: Axis, waves: int) -> tuple[float, bool]:
     # A smooth pulse that straddles the ends has a tail too, but one that falls steeply.
     amplitude = np.abs(spectrum[worst])
     broken = tail > _UNRESOLVED or amplitude[-width:].sum() > 0.1 * amplitude[-2 * width : -width].sum()
-    local = at_ends and rough.max() > (4 if axis.n >= 64 else 1.2) * np.median(rough)
+    if axis.n >= 64:
+        local = at_ends and rough.max() > 4 * np.median(rough)
+    else:  # the envelope is as wide as the axis, so differences must tell a break from noise
+        around = np.take(period[worst], np.arange(-3, axis.n + 3), mode="wrap")
+        local = np.abs(np.diff(around, 4)).max() > 2 * np.abs(np.diff(lines[worst], 4)).max()
     located = local or (repeated and axis.n < 64)  # so few points cannot show where a slight kink is
     return tail, bool(located and broken)

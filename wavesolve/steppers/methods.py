@@ -59,9 +59,7 @@ def build_pace(method: str, problem: Problem, dt: float | None, dealias: bool) -
             '(2 over the highest frequency); use a shorter dt, or method="auto", which has no limit'
         )
     stepper = METHODS[method](flow, force)
-    if (
-        force.is_zero and method not in _CLASSICAL
-    ):  # with nothing to add to the flow, every method is the flow
+    if not problem.is_nonlinear and method not in _CLASSICAL:  # with nothing to add, each method is exact
         stepper = Exact(flow, force)
     return Pace(stepper, dt) if dt is not None or isinstance(stepper, Exact) else Controller(stepper)
 
