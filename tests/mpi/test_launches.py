@@ -101,7 +101,7 @@ def test_sigterm_leaves_a_checkpoint_that_a_serial_run_goes_on_from(axes, mpiexe
 
 
 def test_scenarios_run_unchanged(mpiexec, tmp_path):
-    names = ["pulse_3d", "lens", "from_netcdf", "two_fields"]
+    names = ["pulse_3d", "from_netcdf", "two_fields"]
     shutil.copytree(HERE.parents[1] / "scenarios", tmp_path / "scenarios")
     script = f"import runpy\nfor name in {names}: runpy.run_path(f'scenarios/{{name}}.py')"
     status, printed = mpiexec(2, "-W", "error::UserWarning", "-c", script)

@@ -27,11 +27,14 @@ def agree(team: Team, lines_may_differ: bool = False, **arguments: Any) -> None:
     """
     if team.size == 1:
         return
-    mine = [[_checksum(_spelled(value, lines)) for lines in (False, True)] for value in arguments.values()]
-    first, *others = team.collect(mine)
-    for index, name in enumerate(arguments):
-        ranks = [rank for rank, theirs in enumerate(others, start=1) if theirs[index] != first[index]]
-        if ranks and lines_may_differ and all(theirs[index][0] == first[index][0] for theirs in others):
+    first, *others = team.collect(
+        {name: [_checksum(_spelled(value, n)) for n in (False, True)] for name, value in arguments.items()}
+    )
+    if any(theirs.keys() != first.keys() for theirs in others):
+        raise RuntimeError("the ranks are out of step: every rank must make the same calls")
+    for name in arguments:
+        ranks = [rank for rank, theirs in enumerate(others, start=1) if theirs[name] != first[name]]
+        if ranks and lines_may_differ and all(theirs[name][0] == first[name][0] for theirs in others):
             _warn_of_choice(name)
         elif ranks:
             raise InputError(f"{name} differs between ranks 0 and {ranks[0]}, which share one run; {_SEED}")

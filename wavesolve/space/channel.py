@@ -60,17 +60,17 @@ class Channel:
         self.rank, self.size = comm.rank, comm.size
         #: Whether an operation is under way. If an exception leaves it so, the ranks cannot meet again.
         self.is_busy = False
-        self._said, self._heard = np.zeros(2), np.zeros((self.size, 2))
+        self._said, self._heard = np.zeros(2, complex), np.zeros((self.size, 2), complex)
         self._alarmed = False
         self._closed: str | None = None
         self._thread = threading.RLock()
 
-    def _announce(self, purpose: Purpose, number: float) -> Any:
+    def _announce(self, purpose: Purpose, number: complex) -> Any:
         self._said[:] = purpose, number
         self._request = self.comm.Iallgather(self._said, self._heard)
         return self._request
 
-    def open(self, purpose: Purpose, number: float = 0.0) -> np.ndarray:
+    def open(self, purpose: Purpose, number: complex = 0.0) -> np.ndarray:
         """Meet the others, and return each rank's `number`. Call `close` when the operation is over."""
         if self._closed or self.is_busy:
             raise RuntimeError(self._closed or "an exchange between the ranks was interrupted; start again")
@@ -91,7 +91,7 @@ class Channel:
     def close(self) -> None:
         self.is_busy = False
 
-    def meet(self, purpose: Purpose, number: float = 0.0) -> np.ndarray:
+    def meet(self, purpose: Purpose, number: complex = 0.0) -> np.ndarray:
         """An operation that is only the meeting."""
         numbers = self.open(purpose, number)
         self.is_busy = False

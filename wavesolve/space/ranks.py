@@ -76,7 +76,8 @@ class MpiTeam(Team):
 
     def sum(self, value: Any) -> Any:
         if not isinstance(value, np.ndarray):
-            return sum(self._channel.meet(Purpose.SUM, value).tolist())
+            number = sum(self._channel.meet(Purpose.SUM, value).tolist())
+            return number if number.imag else number.real
         total = np.array(value, order="C")
         _open_alike(self._channel, Purpose.ARRAYS, total.nbytes)
         self._comm.Allreduce(MPI.IN_PLACE, total)
@@ -84,7 +85,7 @@ class MpiTeam(Team):
         return total
 
     def max(self, value: float) -> float:
-        return float(self._channel.meet(Purpose.MAX, value).max())
+        return float(self._channel.meet(Purpose.MAX, value).real.max())
 
     def collect(self, item: T) -> list[T]:
         self._channel.open(Purpose.COLLECT)
