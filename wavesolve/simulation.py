@@ -100,7 +100,7 @@ class Simulation:
 
     def _gather(self, derivative: bool) -> np.ndarray:
         with self._team.together():
-            agree(self._team, **{"v" if derivative else "u": None})
+            agree(self._team, False, **{"v" if derivative else "u": None})
             return np.concatenate(self._team.collect(self._whole().values(derivative)), axis=1)
 
     def _values(self, derivative: bool) -> Any:
