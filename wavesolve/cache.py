@@ -60,15 +60,20 @@ class _Forgiving:
             self._cache.save_overload(*args)
 
 
-def kernel(function: Callable[..., Any], fastmath: tuple[str, ...] = ("contract",)) -> Any:
+def kernel(
+    function: Callable[..., Any], fastmath: tuple[str, ...] = ("contract",), *, allocates: bool = True
+) -> Any:
     """Compile with numba on first use, releasing the GIL, and keep the result on disk where possible.
 
     Full fastmath is never used: it breaks the checks for NaN. Nor is numba's own threading, whose
-    OpenMP layer does not survive a fork.
+    OpenMP layer does not survive a fork. A kernel that never `allocates` is spared the counting of
+    references, for which threads would contend at every slice.
     """
     import numba
 
-    compiled: Any = numba.njit(function, nogil=True, fastmath=set(fastmath), error_model="numpy")
+    compiled: Any = numba.njit(
+        function, nogil=True, fastmath=set(fastmath), error_model="numpy", _nrt=allocates
+    )
     with contextlib.suppress(RuntimeError, AttributeError):  # nowhere to write, or numba is switched off
         compiled.enable_caching()
         compiled._cache = _Forgiving(compiled._cache)

@@ -6,6 +6,7 @@ be left out. Component c uses entry c modulo the table's length, so the parts of
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ import numpy as np
 from wavesolve.cache import kernel
 from wavesolve.flows.rows import add_product, kick_and_step, step_and_measure
 
+lean = partial(kernel, allocates=False)
 
-@kernel
+
+@lean
 def drift(
     block: Any,
     start: int,
@@ -35,7 +38,7 @@ def drift(
                 sums[c, start + r] = step_and_measure(u, v, block[c, r], table, omega2[entry, row], weights)
 
 
-@kernel
+@lean
 def stage(block: Any, start: int, state: Any, row_of: Any, tables: Any, kick: float) -> None:
     """Kick with the force in the block, take a step, and leave u in the block."""
     for r in range(block.shape[1]):
@@ -44,7 +47,7 @@ def stage(block: Any, start: int, state: Any, row_of: Any, tables: Any, kick: fl
             kick_and_step(state[0, c, start + r], state[1, c, start + r], block[c, r], table, kick)
 
 
-@kernel
+@lean
 def add_scaled(target: Any, first: int, source: Any, offset: int, rows: int, row_of: Any, table: Any) -> None:
     """Add table · source, for `rows` rows from `offset`, to the target's rows from `first`."""
     for c in range(source.shape[0]):

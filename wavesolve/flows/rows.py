@@ -1,11 +1,7 @@
 """The arithmetic on one row of modes, emitted as vector instructions for numba kernels to call.
 
-LLVM does not vectorise loops that pair complex modes with real tables, or that read a table backwards, and
-they run at half the speed. So these loops are spelled out for it, and it maps them to whatever registers
-the processor has. Rows and tables must be contiguous. A column beyond a table's width is the mirror image,
-at −kx, of column (columns − j).
-
-numba's cache watches only a kernel's own file: after changing this one, touch `kernels.py`.
+Rows and tables must be contiguous. A column beyond a table's width is the mirror image, at −kx, of column
+(columns − j).
 """
 
 from __future__ import annotations
@@ -15,41 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-_REGISTER_BITS = 256
-intrinsic: Any = extending.intrinsic  # callers leave out its first parameter, which its type does not say
-
-
-@dataclass
-class _Vector:
-    builder: Any
-    value: Any
-
-    def _with(self, instruction: Any, other: _Vector) -> _Vector:
-        # Products may be fused into sums, but nothing is reordered: the shears must stay as written.
-        return _Vector(self.builder, instruction(self.value, other.value, flags=["contract"]))
-
-    def __add__(self, other: _Vector) -> _Vector:
-        return self._with(self.builder.fadd, other)
-
-    def __sub__(self, other: _Vector) -> _Vector:
-        return self._with(self.builder.fsub, other)
-
-    def __mul__(self, other: _Vector) -> _Vector:
-        return self._with(self.builder.fmul, other)
-
-    def shuffled(self, order: list[int]) -> _Vector:
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
-        return _Vector(self.builder, self.builder.shuffle_vector(self.value, self.value, mask))
-
-    def widened(self) -> _Vector:
-        """The same lanes in double precision."""
-        wide = ir.VectorType(ir.DoubleType(), self.value.type.count)
-        return (
-            self if self.value.type == wide else _Vector(self.builder, self.builder.fpext(self.value, wide))
-        )
+from wavesolve.space.vectors import Vector, intrinsic, unpacked
 
 
 @dataclass
@@ -64,32 +29,17 @@ class _Modes:
     entry: Any
     mirrored: bool
 
-    def _at(self, data: Any, index: Any, element: Any, lanes: int) -> Any:
-        return self.builder.bitcast(
-            self.builder.gep(data, [index]), ir.VectorType(element, lanes).as_pointer()
-        )
+    def load(self, row: Any) -> Vector:
+        return Vector.load(self.builder, row, self.column, self.real, self.count * self.parts)
 
-    def load(self, row: Any) -> _Vector:
-        place = self._at(row.data, self.column, self.real, self.count * self.parts)
-        return _Vector(self.builder, self.builder.load(place, align=4))
-
-    def store(self, row: Any, vector: _Vector) -> None:
-        self.builder.store(
-            vector.value, self._at(row.data, self.column, self.real, self.count * self.parts), align=4
-        )
-
-    def look_up(self, table: Any, line: int = 0) -> _Vector:
+    def look_up(self, table: Any, line: int = 0) -> Vector:
         """From a table of one line, or from a `line` of several."""
         builder = self.builder
         width = cgutils.unpack_tuple(builder, table.shape)[-1]
         index = builder.add(self.entry, builder.mul(width, width.type(line)))
-        entries = builder.load(self._at(table.data, index, table.data.type.pointee, self.count), align=4)
+        entries = Vector.load(builder, table, index, table.data.type.pointee, self.count)
         order = [lane // self.parts for lane in range(self.count * self.parts)]
-        return _Vector(builder, entries).shuffled(order[::-1] if self.mirrored else order)
-
-    def constant(self, number: Any) -> _Vector:
-        one = self.builder.insert_element(ir.VectorType(number.type, 1)(None), number, ir.IntType(32)(0))
-        return _Vector(self.builder, one).shuffled([0] * self.count * self.parts)
+        return entries.shuffled(order[::-1] if self.mirrored else order)
 
 
 def _real_type(row: Any) -> Any:
@@ -99,7 +49,7 @@ def _real_type(row: Any) -> Any:
 def _along(context: Any, builder: Any, kind: Any, row: Any, table: Any) -> Iterator[_Modes]:
     """Emit four loops over a row: whole registers and then the rest, first forwards and then mirrored."""
     real, parts = _real_type(kind), 1 + isinstance(kind.dtype, types.Complex)
-    wide = _REGISTER_BITS // real.bitwidth // parts
+    wide = Vector.lanes(real) // parts
     columns, width = row.nitems, cgutils.unpack_tuple(builder, table.shape)[-1]
     number = columns.type
     half = builder.lshr(builder.add(columns, number(1)), number(1))
@@ -112,13 +62,6 @@ def _along(context: Any, builder: Any, kind: Any, row: Any, table: Any) -> Itera
                 yield _Modes(builder, context.get_value_type(real), parts, count, column, entry, mirrored)
 
 
-def _unpacked(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    return [
-        context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
-        for kind, value in zip(signature.args, values, strict=True)
-    ]
-
-
 def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, kick: Any) -> Iterator[Any]:
     """Emit a step of every mode, for either kind of table. Yields the modes, and their new u and v."""
     us, vs, work = rows
@@ -129,7 +72,7 @@ def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, k
                 for modes in _along(context, builder, kind, us, table):
                     u, v = modes.load(us), modes.load(vs)
                     if kick is not None:
-                        v += modes.constant(kick) * modes.load(work)
+                        v += Vector.filled(builder, kick, v.value.type.count) * modes.load(work)
                     if sheared:
                         a, b, sign = (modes.look_up(table, line) for line in range(3))
                         v -= a * u
@@ -140,7 +83,7 @@ def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, k
                         xx, xv, vx, vv = (modes.look_up(table, line) for line in range(4))
                         u, v = xx * u + xv * v, vx * u + vv * v
                     for row, value in ((us, u), (vs, v), (work, u)):
-                        modes.store(row, value)
+                        value.store(row, modes.column)
                     yield modes, u, v
 
 
@@ -149,7 +92,7 @@ def kick_and_step(typing: Any, u: Any, v: Any, work: Any, table: Any, kick: Any)
     """v += kick · work; one step; work = u. The table's lines are (a, b, sign) or (xx, xv, vx, vv)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        *rows, tables, weight = _unpacked(context, builder, signature, values)
+        *rows, tables, weight = unpacked(context, builder, signature, values)
         for _ in _steps(context, builder, u, rows, tables, weight):
             pass
 
@@ -161,7 +104,7 @@ def step_and_measure(typing: Any, u: Any, v: Any, work: Any, table: Any, omega2:
     """One step; work = u. Returns Σ weights · (|v|² + ω² |u|²)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        *rows, tables, squares, factors = _unpacked(context, builder, signature, values)
+        *rows, tables, squares, factors = unpacked(context, builder, signature, values)
         sums: dict[int, Any] = {}  # a running sum for each width of vector
         start = builder.block
         for modes, position, velocity in _steps(context, builder, u, rows, tables, None):
@@ -171,7 +114,7 @@ def step_and_measure(typing: Any, u: Any, v: Any, work: Any, table: Any, omega2:
                 sums[lanes] = cgutils.alloca_once(builder, energy.value.type)
                 with builder.goto_block(start):
                     builder.store(energy.value.type(None), sums[lanes])
-            builder.store((_Vector(builder, builder.load(sums[lanes])) + energy).value, sums[lanes])
+            builder.store((Vector(builder, builder.load(sums[lanes])) + energy).value, sums[lanes])
         total = ir.DoubleType()(0)
         for lanes, place in sums.items():
             for lane in range(lanes):
@@ -195,8 +138,8 @@ def add_product(typing: Any, target: Any, factors: Any, source: Any) -> Any:
         if isinstance(factors.dtype, types.Complex):
             context.compile_internal(builder, by_elements, signature, values)
             return
-        result, table, row = _unpacked(context, builder, signature, values)
+        result, table, row = unpacked(context, builder, signature, values)
         for modes in _along(context, builder, target, result, table):
-            modes.store(result, modes.load(result) + modes.look_up(table) * modes.load(row))
+            (modes.load(result) + modes.look_up(table) * modes.load(row)).store(result, modes.column)
 
     return types.void(target, factors, source), emit

@@ -30,9 +30,11 @@ _BLOCK_BYTES = 128 * 1024
 # Measuring plans takes a tenth of a second, once. Smaller grids would never earn it back, with a transform
 # for each frame or with hundreds.
 _MEASURE_FROM, _MEASURE_BUSY_FROM = 2**15, 2**10
+# Packing pays once the work array no longer fits in the nearer caches.
+_PACK_FROM = 2**17
 
 
-class _Copy(NamedTuple):
+class _Call(NamedTuple):
     """A step that stands among plans."""
 
     run: Callable[[], None]
@@ -41,8 +43,8 @@ class _Copy(NamedTuple):
 class _Block(NamedTuple):
     start: int
     values: np.ndarray
-    load: tuple[Plan | _Copy, ...]
-    store: tuple[Plan, ...]
+    load: tuple[Plan | _Call, ...]
+    store: tuple[Plan | _Call, ...]
 
 
 def _visit(
@@ -64,7 +66,7 @@ def _deliver(blocks: list[_Block], array: np.ndarray) -> None:
         for step in steps:
             step.run()
         assert isinstance(last, Plan)
-        last.run_into(array[0, start : start + values.shape[1]])
+        last.run_into(array[:, start : start + values.shape[1]])
 
 
 def copy_in(block: np.ndarray, start: int, array: np.ndarray) -> None:
@@ -121,6 +123,14 @@ class Transform:
         self.threads = thread_count(threads, components * math.prod(self.shape), team.size)
         self._workers = Workers()
         self._measure = math.prod(grid.shape) >= (_MEASURE_BUSY_FROM if busy else _MEASURE_FROM)
+        last = grid.axes[-1]
+        self._packs = (
+            math.prod(grid.shape) >= _PACK_FROM
+            and len(grid.axes) > 1
+            and not last.walls
+            and last.n % 2 == 0
+            and last.n >= 16
+        )
         with remembered_wisdom() if self._measure else contextlib.nullcontext():
             self._modes = self._blocks(self.mode_shape, self.mode_dtype, self._plan_modes, least=16)
             if len(grid.axes) == 1:
@@ -128,7 +138,12 @@ class Transform:
             else:
                 self._points = self._blocks(self.shape, self.real_dtype, self._plan_points)
         plane = math.prod(self.shape[1:]) * self.real_dtype.itemsize
-        self._delivers = components == 1 and plane % 32 == 0 and not any(axis.walls for axis in grid.axes[1:])
+        self._delivers = (
+            self._packs
+            and components == 1
+            and plane % 32 == 0
+            and not any(axis.walls for axis in grid.axes[1:])
+        )
 
     def per_axis(self, function: Callable[[Axis, bool], np.ndarray]) -> list[np.ndarray]:
         """A function from `bases`, for the modes that each axis keeps."""
@@ -205,7 +220,7 @@ class Transform:
         shares = []
         for first, stop in itertools.pairwise(edges):
             scratch = aligned((min(size, stop - first) * line,), dtype)
-            spare: dict[tuple[int, ...], np.ndarray] = {}
+            spare: dict[tuple[int, ...], Any] = {}
             counts = {start: min(size, stop - start) for start in range(first, stop, size)}
             shares.append(
                 [
@@ -231,25 +246,44 @@ class Transform:
         inner = dict(enumerate(self.grid.axes[1:], start=2))
         periodic = [index for index, axis in inner.items() if not axis.walls]
         walled = {index: bases.WALL_BASES[axis.walls] for index, axis in inner.items() if axis.walls}
-        load: list[Plan | _Copy] = []
-        store = []
+        load: list[Plan | _Call] = []
+        store: list[Plan | _Call] = []
         if walled:
             target = block if periodic else work
             _, forward, backward = zip(*walled.values(), strict=True)
             store.append(Plan(block, target, list(walled), list(forward), self._measure))
             load.append(Plan(target, block, list(walled), list(backward), self._measure))
-        if periodic:
+        if self._packs:
+            before, after = self._plan_packed(block, work, len(periodic) == 2, spare)
+            load, store = before + load, store + after
+        elif periodic:
             store.append(Plan(block, work, periodic, "FFTW_FORWARD", self._measure))
-            if len(periodic) == 2:  # FFTW would walk down columns of cold memory, so stream it in first
-                if work.shape not in spare:
-                    spare[work.shape] = aligned(work.shape, work.dtype)
-                load, work = [_Copy(partial(np.copyto, spare[work.shape], work))], spare[work.shape]
-            if self.components == 1 and not walled:  # without that axis, `run_into` can match the strides
-                load.append(
-                    Plan(work[0], block[0], [i - 1 for i in periodic], "FFTW_BACKWARD", self._measure)
-                )
-            else:
-                load.insert(
-                    len(load) - bool(walled), Plan(work, block, periodic, "FFTW_BACKWARD", self._measure)
-                )
+            load.insert(0, Plan(work, block, periodic, "FFTW_BACKWARD", self._measure))
         return _Block(start, block, tuple(load), tuple(store))
+
+    def _plan_packed(
+        self, block: np.ndarray, work: np.ndarray, with_y: bool, spare: dict
+    ) -> tuple[list, list]:
+        """The steps that load and store a block by way of `packing`. `spare` keeps a thread's arrays."""
+        from wavesolve.space import packing
+
+        pairs, rows = block.view(self.mode_dtype), np.arange(math.prod(block.shape[2:-1]))
+        if block.shape not in spare:
+            # Rows a power of two apart would evict each other in the walk along y.
+            padded = aligned((*pairs.shape[:-1], pairs.shape[-1] + 4 * with_y), self.mode_dtype)
+            packed = padded[..., : pairs.shape[-1]]
+            passes = [(pairs, packed, [-1]), *[(packed, packed, [-2])] * with_y]
+            spare[block.shape] = (
+                padded,
+                [Plan(b, a, axes, "FFTW_BACKWARD", self._measure) for a, b, axes in reversed(passes)],
+                [Plan(a, b, axes, "FFTW_FORWARD", self._measure) for a, b, axes in passes],
+                [packing.twiddles(block.shape[-1], self.real_dtype, inverse) for inverse in (True, False)],
+            )
+        padded, backward, forward, twiddles = spare[block.shape]
+        flat = [array.reshape(*block.shape[:2], -1).view(self.real_dtype) for array in (padded, work)]
+        arguments = (*flat, -rows % len(rows) if with_y else rows)
+        pack, unpack = (
+            _Call(partial(f, *arguments, table))
+            for f, table in zip((packing.pack, packing.unpack), twiddles, strict=True)
+        )
+        return [pack, *backward], [*forward, unpack]
