@@ -9,6 +9,7 @@ from support import WALLS, error, standing
 
 import wavesolve as ws
 from wavesolve.space import bases
+from wavesolve.space.plans import Recycler
 from wavesolve.space.resample import resample
 from wavesolve.space.team import Team
 from wavesolve.space.transform import Transform
@@ -73,3 +74,14 @@ def test_refining_and_coarsening_are_adjoint(boundary):
     a, b = random.normal(size=(1, 8, 7)), random.normal(size=(1, 18, 17))
     up, down = resample(a, coarse, fine, Team()), resample(b, fine, coarse, Team())
     assert (up * b).mean() == pytest.approx((a * down).mean(), rel=1e-12)
+
+
+def test_memory_is_reused_only_once_every_view_of_it_is_gone():
+    recycler = Recycler((4, 8), float)
+    first = recycler.take()
+    address, view = first.ctypes.data, first[1:].T[0]
+    del first
+    second = recycler.take()
+    assert not np.shares_memory(second, view)
+    del view
+    assert recycler.take().ctypes.data == address

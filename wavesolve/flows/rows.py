@@ -14,7 +14,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from wavesolve.space.vectors import Vector, intrinsic, unpacked
+from wavesolve.space.vectors import Vector, intrinsic, prefetch, unpacked
+
+_AHEAD = 96  # modes
 
 
 @dataclass
@@ -70,6 +72,8 @@ def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, k
         for branch, sheared in zip(branches, (True, False), strict=True):
             with branch:
                 for modes in _along(context, builder, kind, us, table):
+                    for row in (us, vs):
+                        prefetch(builder, row, builder.add(modes.column, modes.column.type(_AHEAD)))
                     u, v = modes.load(us), modes.load(vs)
                     if kick is not None:
                         v += Vector.filled(builder, kick, v.value.type.count) * modes.load(work)

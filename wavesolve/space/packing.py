@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 
 from wavesolve.cache import kernel
-from wavesolve.space.vectors import Vector, intrinsic, unpacked
+from wavesolve.space.vectors import Vector, intrinsic, prefetch, unpacked
 
 
 def twiddles(n: int, dtype: np.dtype, inverse: bool) -> np.ndarray:
@@ -40,6 +40,9 @@ def _interior(
         number, real = width.type, context.get_value_type(source.dtype)
         conjugate = Vector.constants(builder, real, [1.0, -1.0] * (lanes // 2))
         factor = Vector.filled(builder, size, lanes)
+        # The rows to come are on their way meanwhile. A row's opposite moves the other way.
+        ahead = builder.mul(width, builder.add(builder.udiv(number(256), width), number(1)))
+        behind = builder.select(builder.icmp_signed("==", a, b), ahead, builder.neg(ahead))
         swap = [lane ^ 1 for lane in range(lanes)]
         with cgutils.for_range_slice(builder, number(2), builder.lshr(width, number(1)), number(lanes)) as (
             j,
@@ -50,6 +53,8 @@ def _interior(
             second = conjugate * Vector.load(builder, old, builder.add(b, mirror), real, lanes).shuffled(
                 swap[::-1]
             )
+            prefetch(builder, old, builder.add(builder.add(a, j), ahead))
+            prefetch(builder, old, builder.add(builder.add(b, mirror), behind))
             gap = first - second
             re, im = (
                 Vector.load(builder, factors, place, real, lanes) for place in (j, builder.add(width, j))

@@ -8,6 +8,8 @@ import math
 import os
 import platform
 import threading
+import weakref
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,12 +27,30 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_planner._at_fork_reinit)  # type: ignore[attr-defined]
 
 
-def aligned(shape: Sequence[int], dtype: Any, *, zeroed: bool = True) -> np.ndarray:
-    """An array that starts on a cache line, as SIMD needs."""
+def aligned(shape: Sequence[int], dtype: Any) -> np.ndarray:
+    """Zeros that start on a cache line, as SIMD needs."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = (np.zeros if zeroed else np.empty)(size + 64, np.uint8)
+    raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Recycler:
+    """Hands out aligned arrays, and reuses the memory of those that nobody refers to any more.
+
+    Fresh memory has to be mapped page by page, which can take longer than the transform that fills it.
+    """
+
+    def __init__(self, shape: Sequence[int], dtype: Any) -> None:
+        self._shape, self._dtype = shape, dtype
+        self._free: deque[np.ndarray] = deque(maxlen=3)
+
+    def take(self) -> np.ndarray:
+        memory = self._free.pop() if self._free else aligned([math.prod(self._shape)], self._dtype)
+        # Every view of `lease` keeps it alive, since numpy does not look through a memoryview for an owner.
+        lease = np.frombuffer(memory.data, self._dtype)
+        weakref.finalize(lease, self._free.append, memory).atexit = False
+        return lease.reshape(self._shape)
 
 
 class Plan:

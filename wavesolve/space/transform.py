@@ -22,7 +22,7 @@ import numpy as np
 
 from wavesolve.space import bases
 from wavesolve.space.grid import Axis, Grid
-from wavesolve.space.plans import Plan, aligned, remembered_wisdom
+from wavesolve.space.plans import Plan, Recycler, aligned, remembered_wisdom
 from wavesolve.space.team import Team
 from wavesolve.space.workers import Workers, thread_count
 
@@ -137,6 +137,9 @@ class Transform:
                 self._points = [[_Block(0, self._work.slabs.reshape(components, -1), (), ())]]
             else:
                 self._points = self._blocks(self.shape, self.real_dtype, self._plan_points)
+        form = (components, *self.shape), self.real_dtype
+        is_large = math.prod(grid.shape) >= _MEASURE_FROM
+        self._new_values = Recycler(*form).take if is_large else partial(np.empty, *form)
         plane = math.prod(self.shape[1:]) * self.real_dtype.itemsize
         self._delivers = (
             self._packs
@@ -183,14 +186,12 @@ class Transform:
 
     def receive(self) -> np.ndarray:
         """What the last sweep of the modes stored, as a new real array."""
-        shape = (self.components, *self.shape)
-        if not self._delivers:
-            values = np.empty(shape, self.real_dtype)
+        values = self._new_values()
+        if self._delivers:
+            self._work.to_slabs()
+            self._workers.run(_deliver, self._points, values)
+        else:
             self.sweep_points(copy_out, (values,), True, False)
-            return values
-        values = aligned(shape, self.real_dtype, zeroed=False)
-        self._work.to_slabs()
-        self._workers.run(_deliver, self._points, values)
         return values
 
     def forward(self, values: np.ndarray) -> np.ndarray:

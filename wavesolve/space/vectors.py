@@ -77,3 +77,12 @@ def unpacked(context: Any, builder: Any, signature: Any, values: Any) -> list[An
         context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
         for kind, value in zip(signature.args, values, strict=True)
     ]
+
+
+def prefetch(builder: Any, array: Any, index: Any) -> None:
+    """Ask for an element to be brought into cache. It may lie outside the array."""
+    place = builder.bitcast(builder.gep(array.data, [index]), ir.IntType(8).as_pointer())
+    option = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [place.type, option, option, option])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+    builder.call(function, [place, option(0), option(3), option(1)])  # to read; keep it near; data
