@@ -37,10 +37,10 @@ def frame_cost(shape, threads, precision="double"):
 
 def stage_cost(shape, threads, precision="double"):
     """Whole calls of `advance` with "split6", over the number of stages in them."""
-    steps = 200 if len(shape) == 1 else 2
+    steps = 200 if len(shape) == 1 else 4
     run = simulation(CUBIC, shape, method="split6", dt=0.01, threads=threads, precision=precision)
     forward, inverse = fftw_plans(shape, threads if len(shape) > 1 else 1)  # a line is quickest on one
-    count, pairs = itertools.count(1), 11 * steps if len(shape) == 1 else 2
+    count, pairs = itertools.count(1), 11 * steps if len(shape) == 1 else 4
 
     def floor():
         for _ in range(pairs):

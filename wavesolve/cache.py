@@ -71,9 +71,8 @@ def kernel(
     """
     import numba
 
-    compiled: Any = numba.njit(
-        function, nogil=True, fastmath=set(fastmath), error_model="numpy", _nrt=allocates
-    )
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    compiled: Any = numba.njit(function, fastmath=set(fastmath), **options)
     with contextlib.suppress(RuntimeError, AttributeError):  # nowhere to write, or numba is switched off
         compiled.enable_caching()
         compiled._cache = _Forgiving(compiled._cache)

@@ -57,14 +57,12 @@ def add_scaled(target: Any, first: int, source: Any, offset: int, rows: int, row
             )
 
 
-@kernel
-def mix(block: Any, start: int, row_of: Any, matrices: Any) -> None:
-    """Multiply each group of n components, in place, by matrices (table rows, n, n, table columns)."""
+@lean
+def _mix(block: Any, start: int, row_of: Any, matrices: Any, old: Any) -> None:
     n = matrices.shape[1]
-    old = np.empty((n, block.shape[2]), block.dtype)
-    for group in range(0, block.shape[0], n):
-        for r in range(block.shape[1]):
-            matrix = matrices[row_of[start + r]]
+    for r in range(block.shape[1]):
+        matrix = matrices[row_of[start + r]]
+        for group in range(0, block.shape[0], n):
             for i in range(n):
                 line, kept = block[group + i, r], old[i]
                 for j in range(line.size):
@@ -72,3 +70,8 @@ def mix(block: Any, start: int, row_of: Any, matrices: Any) -> None:
             for i in range(n):
                 for k in range(n):
                     add_product(block[group + i, r], matrix[i, k], old[k])
+
+
+def mix(block: np.ndarray, start: int, row_of: np.ndarray, matrices: np.ndarray) -> None:
+    """Multiply each group of n components, in place, by matrices (table rows, n, n, table columns)."""
+    _mix(block, start, row_of, matrices, np.empty((matrices.shape[1], block.shape[2]), block.dtype))

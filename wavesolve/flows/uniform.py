@@ -148,7 +148,20 @@ class UniformFlow(Flow):
         self._sweep_drift(h, steps, self._forcing(t, steps * h), send)
 
     def _sweep_drift(self, h: float, steps: int, forcing: _Forcing, send: bool) -> None:
-        self.transform.sweep_modes(self._drift, (self._tables(h), steps, forcing), False, send)
+        modes, tables = self.modes, self._tables(h)
+        if forcing or modes.is_mixed or modes.is_matrix:
+            self.transform.sweep_modes(self._drift, (tables, steps, forcing), False, send)
+        else:
+            arguments = (
+                self._state,
+                modes.row_of,
+                tables,
+                steps,
+                modes.omega2,
+                self._column_weights,
+                self._sums,
+            )
+            self.transform.sweep_modes(kernels.drift, arguments, False, send)
         self._changed(measured=True, sent=send)
 
     def kick(self, weight: float, force: np.ndarray) -> None:

@@ -31,7 +31,7 @@ def twiddles(n: int, dtype: np.dtype, inverse: bool) -> np.ndarray:
 def _interior(
     typing: Any, source: Any, here: Any, there: Any, target: Any, near: Any, far: Any, table: Any, scale: Any
 ) -> Any:
-    """Modes 1 to m/2 of a row, and their mirror images in the opposite one. The integers are where rows start."""
+    """Modes 1 to m/2 of a row, and their mirror images in the opposite row. Integers are offsets."""
     lanes = Vector.lanes(source.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:

@@ -69,18 +69,6 @@ class Plan:
         with _planner:
             self.run = pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads=1).execute
 
-    def run_into(self, target: np.ndarray) -> None:
-        """Run once with another target, whose memory is laid out and aligned as the plan's own."""
-        plan = self.run.__self__
-        arrays = plan.input_array, plan.output_array
-        plan.update_arrays(
-            arrays[0], np.ndarray(arrays[1].shape, arrays[1].dtype, target, 0, arrays[1].strides)
-        )
-        try:
-            plan.execute()
-        finally:
-            plan.update_arrays(*arrays)
-
     def __reduce__(self) -> Any:
         raise TypeError("a Simulation cannot be copied or pickled; start another from its u and v")
 

@@ -32,6 +32,8 @@ _BLOCK_BYTES = 128 * 1024
 _MEASURE_FROM, _MEASURE_BUSY_FROM = 2**15, 2**10
 # Packing pays once the work array no longer fits in the nearer caches.
 _PACK_FROM = 2**17
+# A field of this many bytes would only push the state out of the last cache.
+_STREAM_FROM = 2**23
 
 
 class _Call(NamedTuple):
@@ -58,15 +60,6 @@ def _visit(
         if store:
             for plan in storers:
                 plan.run()
-
-
-def _deliver(blocks: list[_Block], array: np.ndarray) -> None:
-    """Load each block, with its last plan writing straight into `array`."""
-    for start, values, (*steps, last), _ in blocks:
-        for step in steps:
-            step.run()
-        assert isinstance(last, Plan)
-        last.run_into(array[:, start : start + values.shape[1]])
 
 
 def copy_in(block: np.ndarray, start: int, array: np.ndarray) -> None:
@@ -138,15 +131,14 @@ class Transform:
             else:
                 self._points = self._blocks(self.shape, self.real_dtype, self._plan_points)
         form = (components, *self.shape), self.real_dtype
-        is_large = math.prod(grid.shape) >= _MEASURE_FROM
+        is_large = math.prod(self.shape) >= _MEASURE_FROM
         self._new_values = Recycler(*form).take if is_large else partial(np.empty, *form)
         plane = math.prod(self.shape[1:]) * self.real_dtype.itemsize
-        self._delivers = (
-            self._packs
-            and components == 1
-            and plane % 32 == 0
-            and not any(axis.walls for axis in grid.axes[1:])
-        )
+        self._hand_out: Callable[..., None] = copy_out
+        if plane * self.shape[0] >= _STREAM_FROM and plane % 32 == 0:
+            from wavesolve.space.streaming import stream_out
+
+            self._hand_out = stream_out
 
     def per_axis(self, function: Callable[[Axis, bool], np.ndarray]) -> list[np.ndarray]:
         """A function from `bases`, for the modes that each axis keeps."""
@@ -187,11 +179,7 @@ class Transform:
     def receive(self) -> np.ndarray:
         """What the last sweep of the modes stored, as a new real array."""
         values = self._new_values()
-        if self._delivers:
-            self._work.to_slabs()
-            self._workers.run(_deliver, self._points, values)
-        else:
-            self.sweep_points(copy_out, (values,), True, False)
+        self.sweep_points(self._hand_out, (values,), True, False)
         return values
 
     def forward(self, values: np.ndarray) -> np.ndarray:

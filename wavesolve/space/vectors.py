@@ -44,9 +44,9 @@ class Vector:
         one = builder.insert_element(ir.VectorType(number.type, 1)(None), number, ir.IntType(32)(0))
         return cls(builder, one).shuffled([0] * lanes)
 
-    def store(self, array: Any, index: Any) -> None:
+    def store(self, array: Any, index: Any, align: int = 4) -> Any:
         place = self.builder.bitcast(self.builder.gep(array.data, [index]), self.value.type.as_pointer())
-        self.builder.store(self.value, place, align=4)
+        return self.builder.store(self.value, place, align=align)
 
     def _with(self, instruction: Any, other: Vector) -> Vector:
         # Products may be fused into sums, but nothing is reordered: the shears must stay as written.

@@ -58,7 +58,9 @@ def stretch(values: Any, rows: Any, sigma: Any, shift: float, memory: Any, rates
 
 
 @kernel
-def relax(span, u, raw, mass, rate, shift, memory, rates, lead):  # type: ignore[no-untyped-def]
+def relax(
+    span: Any, u: Any, raw: Any, mass: Any, rate: Any, shift: Any, memory: Any, rates: Any, lead: Any
+) -> None:
     """Take from `raw` the memory of raw + mass · u. It is like that of `stretch`, with `rate` for σ."""
     start, stop = span
     for c in range(u.shape[0]):
@@ -70,7 +72,20 @@ def relax(span, u, raw, mass, rate, shift, memory, rates, lead):  # type: ignore
 
 
 @kernel
-def chebyshev_term(span, term, step, raw, scale, extra, factor, stepwise, a, first, b, second):  # type: ignore[no-untyped-def]
+def chebyshev_term(
+    span: Any,
+    term: Any,
+    step: Any,
+    raw: Any,
+    scale: Any,
+    extra: Any,
+    factor: Any,
+    stepwise: Any,
+    a: Any,
+    first: Any,
+    b: Any,
+    second: Any,
+) -> None:
     """Go from T_k to T_{k+1} through their difference `step`, and add one or the other to two sums."""
     start, stop = span
     scaled, massive = scale.size > 1, extra.size > 1
@@ -89,7 +104,9 @@ def chebyshev_term(span, term, step, raw, scale, extra, factor, stepwise, a, fir
 
 
 @kernel
-def faber_term(span, now, old, raw, total, scale, extra, friction, numbers):  # type: ignore[no-untyped-def]
+def faber_term(
+    span: Any, now: Any, old: Any, raw: Any, total: Any, scale: Any, extra: Any, friction: Any, numbers: Any
+) -> None:
     """old = X now − q old, and total += weight · old, for u and v, shaped (2, components, points)."""
     start, stop = span
     inverse, centre, q, weight, unit, floor = (
