@@ -209,7 +209,8 @@ def test_each_rank_holds_only_its_share(equation, world, folder):
         tracemalloc.stop()
         return size
 
-    ws.solve(equation, BOX, BUMP_3D, t_end=0.1)  # what is imported or compiled must not count
+    # What is imported or compiled must not count, and large grids have kernels of their own.
+    ws.solve(equation, ring(64, 64, 32), BUMP_3D, t_end=1e-4)
     shared = max(world.allgather(peak("shared.nc")))
     if world.rank == 0:
         assert shared < 1.5 * peak("alone.nc", comm=MPI.COMM_SELF) / world.size
