@@ -6,6 +6,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import psutil
@@ -78,6 +79,7 @@ def main():
 
 if __name__ == "__main__":
     if len(sys.argv) == 3:
+        warnings.simplefilter("ignore", ws.WavesolveWarning)  # coarse grids cost the same, resolved or not
         print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
     else:
         main()

@@ -11,10 +11,11 @@ def best_times(*functions, seconds=1.5):
     best, end, rounds = [np.inf] * len(functions), None, 0
     while rounds < 4 or time.perf_counter() < end:
         for index, function in enumerate(functions):
-            function()  # the other functions have just emptied the caches
-            start = time.perf_counter()
-            function()
-            best[index] = min(best[index], time.perf_counter() - start)
+            # The other functions have just emptied the caches, which take a few calls to fill again.
+            turn_ends, calls = time.perf_counter() + 0.05, 0
+            while (start := time.perf_counter()) < turn_ends or calls < 2:
+                function()
+                best[index], calls = min(best[index], time.perf_counter() - start), calls + 1
         end, rounds = end or time.perf_counter() + seconds, rounds + 1
     return best
 

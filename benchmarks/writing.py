@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from timing import label, table
 
 import wavesolve as ws
 from wavesolve.engine import Engine
@@ -55,18 +56,18 @@ def measure(shape, frames, threads, folder, repeats=4):
     return best.values()
 
 
-def main(cases=CASES, thread_counts=(1, 2)):
-    print("| Grid | Frames | Threads | Computing (s) | Raw write (s) | Run (s) | Run / the slower |")
-    print("| --- " * 7 + "|")
-    for shape, frames in cases:
-        for threads in thread_counts:
+def main():
+    header = ["Grid", "Frames", "Threads", "Computing (s)", "Raw write (s)", "Run (s)", "Run over the slower"]
+    table("Writing every frame", header, rows())
+
+
+def rows():
+    for shape, frames in CASES:
+        for threads in (1, 2):
             with tempfile.TemporaryDirectory() as folder:
                 compute, write, run = measure(shape, frames, threads, Path(folder))
-            print(
-                f"| {' × '.join(map(str, shape))} | {frames} | {threads} | {compute:.2f} | {write:.2f} | "
-                f"{run:.2f} | {run / max(compute, write):.2f} |",
-                flush=True,
-            )
+            figures = compute, write, run, run / max(compute, write)
+            yield [label(shape), str(frames), str(threads), *(f"{figure:.2f}" for figure in figures)]
 
 
 if __name__ == "__main__":

@@ -128,8 +128,7 @@ def print_table(problem, versions):
             continue
         for method, settings in solver.methods[problem].items():
             results = {threads: measure(name, problem, threads, settings) for threads in solver.threads}
-            if name == "wavesolve":
-                baseline = results
+            baseline = baseline or results
             grid = " × ".join(map(str, settings["shape"]))
             print_row([solver.title, method, grid, *cells(results, baseline)])
 

@@ -16,7 +16,10 @@ SOLVERS = {
         ("wavesolve",),
         {
             "packet": {"automatic": {"shape": (128, 32)}},
-            "cubic": {"automatic": {"shape": (160, 160)}},
+            "cubic": {
+                "automatic": {"shape": (160, 160)},
+                "tuned step": {"shape": (160, 160), "steps": 30},
+            },
         },
     ),
     "numpy": Solver(
