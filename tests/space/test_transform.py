@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pyfftw
 import pytest
 import scipy.fft
 from support import WALLS, error, standing
@@ -86,3 +87,19 @@ def test_memory_is_reused_only_once_every_view_of_it_is_gone():
     assert not np.shares_memory(second, view)
     del view
     assert recycler.take().ctypes.data == address
+
+
+@pytest.mark.parametrize(
+    ("shape", "measured"), [((100_000,), set()), ((20_000, 6), {6}), ((256, 128), {256, 128})]
+)
+def test_only_short_lines_are_measured(shape, measured, monkeypatch):
+    lengths, plan = set(), pyfftw.FFTW
+
+    def spy(source, target, axes, direction, flags, **options):
+        if "FFTW_MEASURE" in flags:
+            lengths.update(max(source.shape[axis], target.shape[axis]) for axis in axes)
+        return plan(source, target, axes, direction, flags, **options)
+
+    monkeypatch.setattr(pyfftw, "FFTW", spy)
+    Transform(ws.Grid(*((0, 1, n) for n in shape)), Team(), 1)
+    assert lengths == measured

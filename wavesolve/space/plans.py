@@ -19,6 +19,11 @@ import pyfftw
 
 from wavesolve.cache import cache_dir, store
 
+# Measuring a longer line gains a fifth at most, and takes from seconds to a minute.
+_LONGEST_MEASURED = 2**13
+# For each plan. No signal is heard meanwhile.
+_PLANNING_SECONDS = 1.0
+
 # FFTW's planner, its wisdom and the destruction of plans share global state.
 _planner = threading.RLock()
 _wisdom_read: set[Path] = set()
@@ -65,9 +70,13 @@ class Plan:
     def __init__(
         self, source: np.ndarray, target: np.ndarray, axes: Sequence[int], direction: Any, measure: bool
     ) -> None:
+        longest = max(array.shape[axis] for array in (source, target) for axis in axes)
+        measure = measure and longest <= _LONGEST_MEASURED
         flags = ("FFTW_MEASURE" if measure else "FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
         with _planner:
-            self.run = pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads=1).execute
+            self.run = pyfftw.FFTW(
+                source, target, tuple(axes), direction, flags, threads=1, planning_timelimit=_PLANNING_SECONDS
+            ).execute
 
     def __reduce__(self) -> Any:
         raise TypeError("a Simulation cannot be copied or pickled; start another from its u and v")
