@@ -7,6 +7,7 @@ from oscillators.references import MATRICES, error, flow
 from scipy.interpolate import CubicSpline
 
 from wavesolve.errors import InputError
+from wavesolve.oscillators import response
 from wavesolve.oscillators.signals import Ricker, as_signal
 
 OMEGA = np.array([0.3, 1.0, 7.0, 60.0])
@@ -130,6 +131,19 @@ def test_many_modes_either_side_of_critical_damping():
     )
     for i in (0, 573, 574, 8999):
         assert error(found[:, i], flow(omega2[i], 4.0, 1.5, 1, 2j)[4:]) < 1e-13
+
+
+@pytest.mark.parametrize(("damping", "end"), [(0.0, 20.0), (0.2, 20.0), (0.0, -20.0)])
+def test_a_long_record_on_many_modes_costs_far_less_than_their_product(damping, end, monkeypatch):
+    work, each = [], response.each_response
+    monkeypatch.setattr(
+        response, "each_response", lambda p, w, g: work.append(len(p) * w.size) or each(p, w, g)
+    )
+    times, omega2 = np.linspace(-20, 20, 8001), np.linspace(0, 900, 5000)
+    found = np.array(as_signal((times, times * np.exp(2j * times)), "f").response(omega2, 0, end, damping))
+    for i in (0, 1, 22, 23, 2500, 4999):
+        assert error(found[:, i], flow(omega2[i], end, damping, 1, 2j)[4:]) < 1e-12
+    assert sum(work) < 4000 * omega2.size / 20
 
 
 def test_uneven_samples_are_smooth_inside_and_zero_outside():

@@ -25,20 +25,35 @@ def total_response(
     """
 
     def numbers(values: Array) -> Parts:
-        first, last = float(force[0].start[0]), float(force[0].end[-1])
-        x, v = _tabulated(
-            lambda flat: _summed(force, flat, last, damping, real), values.ravel(), damping, abs(last - first)
-        )
-        if last != t1:
-            x, v = blockwise(
-                lambda w, x, v: _carry(w, x, v, np.array(t1 - last), damping), values.ravel(), x, v
-            )
+        x, v = _by_halves(force, values.ravel(), t1, damping, real)
         return x.reshape(values.shape), v.reshape(values.shape)
 
     with np.errstate(all="ignore"):
         if matrix:
             return matrix_function(omega2, numbers, lambda stack: _summed(force, stack, t1, damping, real))
         return numbers(omega2)
+
+
+def _by_halves(force: Sequence[Pieces], omega2: Array, t1: float, damping: float, real: bool) -> Parts:
+    """`_summed` for flat modes, at a cost near pieces + modes rather than their product.
+
+    Half of the force lasts about half as long, so its table needs half as many frequencies.
+    """
+    count, first, last = len(force[0]), float(force[0].start[0]), float(force[0].end[-1])
+
+    def response(values: Array) -> Parts:
+        if count == 1 or count * values.size <= 2 * _BLOCK:
+            return _summed(force, values, last, damping, real)
+        early, late = (
+            _by_halves([term[half] for term in force], values, last, damping, real)
+            for half in (slice(count // 2), slice(count // 2, None))
+        )
+        return [a + b for a, b in zip(early, late, strict=True)]
+
+    x, v = _tabulated(response, omega2, damping, abs(last - first), 8 if count == 1 else 1.5)
+    if last == t1:
+        return x, v
+    return blockwise(lambda w, x, v: _carry(w, x, v, np.array(t1 - last), damping), omega2, x, v)
 
 
 def _carry(omega2: Array, x: Array, v: Array, h: Array, damping: float) -> Parts:
@@ -77,8 +92,10 @@ def _summed(force: Sequence[Pieces], omega2: Array, t1: float, damping: float, r
     return x, v
 
 
-def _tabulated(response: Callable[[Array], Parts], omega2: Array, damping: float, duration: float) -> Parts:
-    """`response(omega2)`, through a table in the damped frequency where that takes far fewer evaluations.
+def _tabulated(
+    response: Callable[[Array], Parts], omega2: Array, damping: float, duration: float, gain: float
+) -> Parts:
+    """`response(omega2)`, through a table in the damped frequency if that is `gain` times fewer evaluations.
 
     A force of finite duration has a band-limited response, so the table is good to round-off, and the cost
     per mode no longer grows with the number of pieces.
@@ -87,7 +104,7 @@ def _tabulated(response: Callable[[Array], Parts], omega2: Array, damping: float
         return response(omega2)
     floor = damping * damping
     reach = math.sqrt(max(omega2.max() - floor, 0.0)) * duration
-    if not 8 * _TABLE_DEGREE * (reach + 8) < omega2.size:
+    if not gain * _TABLE_DEGREE * (reach + 8) < omega2.size:
         return response(omega2)
 
     def interpolated(values: Array) -> Parts:
