@@ -50,6 +50,7 @@ def _by_halves(force: Sequence[Pieces], omega2: Array, t1: float, damping: float
         )
         return [a + b for a, b in zip(early, late, strict=True)]
 
+    # A look-up costs about as much as one piece, so for a lone piece the table must be far smaller.
     x, v = _tabulated(response, omega2, damping, abs(last - first), 8 if count == 1 else 1.5)
     if last == t1:
         return x, v

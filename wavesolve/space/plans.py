@@ -19,7 +19,7 @@ import pyfftw
 
 from wavesolve.cache import cache_dir, store
 
-# Measuring a longer line gains a fifth at most, and takes from seconds to a minute.
+# Measuring a longer line gains about a fifth, and takes from a second to a minute.
 _LONGEST_MEASURED = 2**13
 # For each plan. No signal is heard meanwhile.
 _PLANNING_SECONDS = 1.0
