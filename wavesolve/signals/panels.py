@@ -59,7 +59,7 @@ class Refinement:
         return peak if math.isfinite(peak) else 0.0
 
     def run(self, marks: Array | None = None) -> Pieces:
-        """The panels in ascending order, without those where the function is negligible.
+        """The panels in ascending order, without those where the function is negligible or underflows.
 
         `marks` are times inside the interval at which a result is wanted too. Panels then start there, and
         each is judged by its own size alone, since what comes later cannot make it negligible.
@@ -88,7 +88,7 @@ class Refinement:
                 )
                 good[:] = True
             if before is None and good.all():
-                return Pieces(start, end, coefficients)[size > 0]
+                return Pieces(start, end, coefficients)[size > _FLOOR]
             done.append((start[good], end[good], coefficients[good], size[good]))
             impulse += size[good] @ length[good]
             start, end, before = start[~good], end[~good], error[~good]
@@ -97,7 +97,7 @@ class Refinement:
         start, end, coefficients, size = map(np.concatenate, zip(*done, strict=True))
         self._refuse_poles(start, end, size, impulse, first_size)
         order = np.argsort(start)
-        keep = size * (self.hi - self.lo) > self.target * impulse * weight
+        keep = (size > _FLOOR) & (size * (self.hi - self.lo) > self.target * impulse * weight)
         return Pieces(start, end, coefficients)[order[keep[order]]]
 
     def _noise_level(self, error: Array, before: Array, size: Array) -> Array:

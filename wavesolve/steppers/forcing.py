@@ -15,8 +15,6 @@ from wavesolve.signals.base import Signal
 _PLACES = -np.cos(np.linspace(0, np.pi, 9))
 # A look ahead costs about as much as ten steps on a small grid, and holds for at least this many.
 _WINDOW = 32
-# A signal this small is on its way to underflow, where it moves in stairs.
-_UNDERFLOWING = 1e-280
 
 
 def inside(t: float, direction: float) -> float:
@@ -150,7 +148,7 @@ def _time_to_change(signal: Signal, lo: float, hi: float) -> float:
     slopes = np.abs(chebyshev.chebval(_PLACES, chebyshev.chebder(series)))
     course, steepest = values[order].ravel(), (slopes / lengths[:, None])[order].argmax()
     is_monotonic = np.abs(np.diff(course)).sum() <= (1 + 1e-6) * abs(course[-1] - course[0])
-    if (is_monotonic and steepest in (0, course.size - 1)) or np.abs(course).max() < _UNDERFLOWING:
+    if is_monotonic and steepest in (0, course.size - 1):
         return math.inf
     peaks, slopes = np.abs(values).max(axis=1), slopes.max(axis=1)
     # The slivers in which bisection corners a jump are no pulses: steps land on the jump.
