@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,3 +16,5 @@ Numbers: TypeAlias = complex | np.ndarray
 UserFunction: TypeAlias = Callable[..., ArrayLike]
 #: What a user may give for a quantity that varies: numbers, a formula or a function.
 Given: TypeAlias = ArrayLike | str | UserFunction
+#: A JSON object, as files and checkpoints hold them. `json` itself says no more of what it reads.
+Record: TypeAlias = dict[str, Any]

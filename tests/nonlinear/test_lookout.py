@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import wavesolve as ws
+from wavesolve.steppers.doubling import StepDoubling
 
 FLAT = ws.Grid(x=(0, 200, 8))
 
@@ -39,12 +40,25 @@ def exact(potential):
 
 
 @pytest.mark.parametrize("potential", CASES)
-@pytest.mark.parametrize(("method", "tol"), [("auto", 1e-4), ("auto", 1e-8), ("dop853", 1e-6)])
+@pytest.mark.parametrize(
+    ("method", "tol"), [("auto", 1e-4), ("auto", 1e-8), ("dop853", 1e-6), ("split4", 1e-3)]
+)
 @pytest.mark.parametrize("is_callable", [False, True])
 def test_a_narrow_feature_is_felt(potential, method, tol, is_callable):
     force, u0, v0, t = CASES[potential]
     equation = ws.Wave(force=force) if is_callable else ws.Wave(potential=potential)
     run = ws.solve(equation, FLAT, u0, v0, t_end=t, method=method, tol=tol)
+    assert abs(run.u[-1] - exact(potential)[-1]).max() < tol * abs(exact(potential)).max()
+
+
+@pytest.mark.parametrize(
+    ("method", "tol", "case"),
+    [("split4", 1e-6, 1), ("split6", 1e-4, 3), ("split2", 1e-3, 0), ("gautschi", 1e-3, 0)],
+)
+def test_steps_chosen_by_doubling_feel_it_too(method, tol, case):
+    potential = list(CASES)[case]
+    _, u0, v0, t = CASES[potential]
+    run = ws.solve(ws.Wave(potential=potential), FLAT, u0, v0, t_end=t, method=method, tol=tol)
     assert abs(run.u[-1] - exact(potential)[-1]).max() < tol * abs(exact(potential)).max()
 
 
@@ -55,9 +69,26 @@ def test_a_feature_in_the_modulus_of_a_complex_field():
     assert abs(abs(run.u[-1]) - 60 - exact(potential)[-1]).max() < 60e-8
 
 
-def test_a_resumed_run_looks_ahead_as_an_unbroken_one(tmp_path):
+@pytest.mark.parametrize("method", ["adams", "split6"])
+def test_a_resumed_run_looks_ahead_as_an_unbroken_one(tmp_path, method):
     problem = ws.Wave(potential="u + 0.3*exp(-((u + 20)/0.2)^2)"), FLAT
-    options = {"save_every": 2, "output": tmp_path / "run.nc", "resume": True}
+    options = {"save_every": 2, "output": tmp_path / "run.nc", "resume": True, "method": method}
     ws.solve(*problem, t_end=6, **options).close()
     with ws.solve(*problem, t_end=10, **options) as run:
-        np.testing.assert_allclose(run.u, ws.solve(*problem, t_end=10, save_every=2).u, rtol=1e-12)
+        np.testing.assert_allclose(
+            run.u, ws.solve(*problem, t_end=10, save_every=2, method=method).u, rtol=1e-12
+        )
+
+
+def test_a_checkpoint_made_without_the_scan_resumes_with_it(tmp_path, monkeypatch):
+    potential = "u + 0.3*exp(-((u + 20)/0.2)^2)"
+    problem = ws.Wave(potential=potential), FLAT
+    options = {"save_every": 2, "output": tmp_path / "run.nc", "resume": True, "method": "split4"}
+    export = StepDoubling.export
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            StepDoubling, "export", lambda self: {k: v for k, v in export(self).items() if k != "lookout"}
+        )
+        ws.solve(*problem, t_end=4, **options).close()
+    with ws.solve(*problem, t_end=10, **options) as run:
+        assert abs(run.u[-1] - exact(potential)[-1]).max() < 1e-6 * abs(exact(potential)).max()

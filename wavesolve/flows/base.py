@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from wavesolve.model.forces import Force
     from wavesolve.model.problem import Problem
+    from wavesolve.model.remainder import Remainder
 
 #: A function of Ω², called as f(omega2, matrix=...) like those in `wavesolve.oscillators`.
 SymbolFunction = Callable[..., np.ndarray]
@@ -128,7 +128,13 @@ class Flow(ABC):
         """Go on from those `notes`, after `restore`. They are empty if an older flow wrote the checkpoint."""
 
     def compose(
-        self, t: float, h: float, kicks: Sequence[float], drifts: Sequence[float], force: Force, steps: int
+        self,
+        t: float,
+        h: float,
+        kicks: Sequence[float],
+        drifts: Sequence[float],
+        force: Remainder,
+        steps: int,
     ) -> None:
         """Take `steps` steps of kick, drift, ..., kick, with weights in units of `h`."""
         for now, kick, drift in stages(t, h, kicks, drifts, steps):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError
 from wavesolve.io.classic import ClassicFile
 from wavesolve.io.filesystem import hidden
@@ -17,9 +17,6 @@ from wavesolve.io.stores import check_format
 
 _LABEL_BYTES = 128
 _DTYPES = {name: np.dtype(name) for name in ("float32", "float64")}
-
-#: A JSON object in a file.
-Record: TypeAlias = dict[str, Any]
 
 
 def checkpoint_path(output: Path, *, closing: bool = False) -> Path:

@@ -243,7 +243,6 @@ class Force:
         return np.broadcast_to(values, u.shape[1:])
 
     def along(self, u: np.ndarray, t: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each term's force, to a factor, and its rounding, on a line of values (components, n) mid-grid."""
         axes = self.domain.grid.axes
         u = u.reshape(len(u), *[1] * (len(axes) - 1), -1)  # a callable expects as many axes as the grid has
         values: dict[str, Any] = dict(zip(self.unknowns.fields, self.unknowns.join(u), strict=True))

@@ -9,7 +9,7 @@ as ln a under Friedmann's equation. Most runs have none.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -64,6 +64,8 @@ class Remainder(Protocol):
     is_rough: bool
     #: Whether a term is a callable, of which nothing is known.
     is_opaque: bool
+    #: The degree of g's formulas in the fields, or None if they are not polynomials.
+    degree: int | None
     #: s at the start, shaped (unknowns,). Each is of order one, so its error is judged absolutely.
     initial_scalars: np.ndarray
     #: If g is pointwise in u alone: `block_kernel(block, start, t, *block_points)` replaces u by g in a
@@ -81,6 +83,9 @@ class Remainder(Protocol):
 
     def potential_energy(self, u: np.ndarray, t: float) -> float:
         """∫V, with the energy's weight."""
+
+    def along(self, u: np.ndarray, t: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each term's force, to a factor, and its rounding, on a line of values (components, n) mid-grid."""
 
     def breaks(self, t0: float, t1: float) -> np.ndarray:
         """The ascending times between t0 and t1, in either order, at which g has a jump or a kink in t.

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.checks.memory import Budget, check_grid_fits
 from wavesolve.checks.monitor import Monitor
 from wavesolve.errors import InputError, choice, real_number, whole_number
 from wavesolve.flows.base import Flow
 from wavesolve.flows.evolving import Evolving
-from wavesolve.io.checkpoint import Record
 from wavesolve.model.equations import Equation, check_kinds
 from wavesolve.model.forces import Force
 from wavesolve.model.problem import Accuracy, Problem, bind

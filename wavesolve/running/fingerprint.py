@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.callables import NamedCall, by_name, required_names
 from wavesolve.errors import brief
-from wavesolve.io.checkpoint import Record
 from wavesolve.io.descriptions import Describer, Place, spell
 from wavesolve.model.problem import Problem
 from wavesolve.running.reduce import Reduce

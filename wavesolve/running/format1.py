@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavesolve.io.checkpoint import Record
+from wavesolve._types import Record
 from wavesolve.model import symbols
 from wavesolve.model.equations import by_field
 from wavesolve.model.forces import Force

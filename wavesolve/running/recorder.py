@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import SolverError, warn
-from wavesolve.io.checkpoint import Record, write_checkpoint
+from wavesolve.io.checkpoint import write_checkpoint
 from wavesolve.io.layout import BLOCK_BYTES, MAPS_UNTIL, Pieces, Writable
 from wavesolve.parallel.communicator import Communicator
 from wavesolve.running.background import Writer

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError, warn
-from wavesolve.io.checkpoint import Checkpoint, DamagedCheckpoint, Record, checkpoint_path
+from wavesolve.io.checkpoint import Checkpoint, DamagedCheckpoint, checkpoint_path
 from wavesolve.io.layout import MAPS_UNTIL, Layout, Readable
 from wavesolve.io.stores import is_untouched_run
 from wavesolve.running import format1

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import SolverError
-from wavesolve.io.checkpoint import Record
 from wavesolve.io.layout import Writable
 from wavesolve.running import resuming
 from wavesolve.running.destination import Destination

@@ -10,15 +10,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.flows.uniform.flow import UniformFlow
 from wavesolve.flows.uniform.multistep import ModeHistory
 from wavesolve.flows.uniform.multistep_kernels import HISTORY, newton, noise_gain
-from wavesolve.model.forces import Force
-from wavesolve.model.remainder import Diagonal
+from wavesolve.model.remainder import Diagonal, Remainder
 from wavesolve.steppers.adaptive import Adaptive, rounded
 from wavesolve.steppers.base import Reader
 
@@ -74,7 +73,7 @@ class Adams(Adaptive):
     highest = 12
     share, tidy_every = 3e-3, 32
 
-    def __init__(self, flow: UniformFlow, force: Force, dt: float | None, t: float) -> None:
+    def __init__(self, flow: UniformFlow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, dt, t)
         problem, rows = flow.problem, self.highest + 2
         self.batch = max(
@@ -297,7 +296,6 @@ class Adams(Adaptive):
             # Round-off that belongs to no real field escapes the force, which may be all that holds it back.
             for slot in (history.present, history.present + 1):
                 history.put(slot, history.get(slot))
-        super()._tidy()
 
     def _slots(self) -> dict[str, int]:
         history = self._history
@@ -309,14 +307,14 @@ class Adams(Adaptive):
         for name, slot in self._slots().items():
             yield name, self._history.get(slot)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         past = {"order": self._order, "known": self._known, "ages": self._ages.tolist(), "unit": self._unit}
         past |= {"usual": self._usual, "slopes": self._history.slopes.tolist()}
         past |= {"starting": self._is_starting, "reaches": list(self._reaches), "rates": self._rates.tolist()}
         past |= {"start_scalars": self._other_scalars.tolist(), "end_scalars": self._scalars.tolist()}
         return super().export() | {"adams": past}
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         super().restore(saved, read)
         past = saved["adams"]
         self._order, self._known, self._ages[:], self._unit = (

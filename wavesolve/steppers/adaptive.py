@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError, SolverError
 from wavesolve.flows.base import Flow
-from wavesolve.model.forces import Force
+from wavesolve.model.remainder import Remainder
 from wavesolve.steppers.base import Integrator, Reader
 from wavesolve.steppers.budget import ErrorBudget
 from wavesolve.steppers.forcing import Forcing, Horizon, inside
@@ -53,7 +53,7 @@ def rounded(h: float) -> float:
 class Adaptive(Integrator):
     """`dt`, if given, is the longest step."""
 
-    #: The share of `tol` that one step may use, and the number of steps between two calls of `_tidy`.
+    #: The share of `tol` that one step may use, and the steps between two projections of the energy.
     share: float
     tidy_every: int
     #: How many times a step evaluates the force.
@@ -61,7 +61,7 @@ class Adaptive(Integrator):
     #: The largest relative error in a step for which the estimate can be believed.
     loosest = math.inf
 
-    def __init__(self, flow: Flow, force: Force, dt: float | None, t: float) -> None:
+    def __init__(self, flow: Flow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, t)
         problem = flow.problem
         self.forcing, self.horizon = Forcing(flow, force), Horizon(flow, force)
@@ -112,6 +112,9 @@ class Adaptive(Integrator):
     def _scale_velocity(self, factor: float) -> None:
         """Multiply the present u_t."""
 
+    def _tidy(self) -> None:
+        """Remove any round-off that the method lets build up."""
+
     @property
     def step(self) -> float | None:
         return abs(self.taken) or None
@@ -152,13 +155,7 @@ class Adaptive(Integrator):
 
     def _step(self, goal: float) -> None:
         self.flow.problem.domain.poll()
-        if self._on_break is not None:
-            self._show(0.0)
-            self._restart(self._on_break)
-        elif self.elapsed and (self._steps % self.tidy_every == 0 or self._projection.is_due(self.tol)):
-            self._tidy()
-        if self._lookout.applies:
-            self._look_out()
+        self._prepare()
         t, elapsed, failures, must_land = self.origin + self.elapsed, self.elapsed, 0, False
         while True:
             h, stop = (self.h, None) if self.horizon.is_empty else self.horizon.limit(t, self.h, goal)
@@ -182,7 +179,7 @@ class Adaptive(Integrator):
                 must_land = True
                 continue
             failures += 1
-            if abs(h) <= (shortest := 16 * math.ulp(elapsed)) or failures > 100:
+            if abs(h) <= (shortest := self._shortest()) or failures > 100:
                 if not ratio * self.tol < 1e-3 or self._stalled > _STALLED_BY_NOISE:
                     raise blow_up(t)
                 break
@@ -193,8 +190,7 @@ class Adaptive(Integrator):
                     ratio = 1.0
                     break
                 failures = max(failures, 3)
-            shorter = self._reject(h, ratio if ratio < math.inf else math.inf, failures)
-            self.h = math.copysign(max(rounded(abs(shorter)), shortest), h)
+            self._try_next(self._reject(h, ratio if ratio < math.inf else math.inf, failures))
 
         self.norm.accept()
         self.elapsed, self.taken, self._on_break = elapsed + h, h, stop
@@ -208,24 +204,38 @@ class Adaptive(Integrator):
             self.horizon.passed()
         wanted = self._accept(h, ratio)
         if wanted != self.h and (stop is None or abs(wanted) > abs(self.h)):
-            self.h = math.copysign(
-                min(max(rounded(abs(wanted)), 16 * math.ulp(self.elapsed)), self.ceiling), h
-            )
+            self._try_next(wanted)
         if abs(h) > self.longest:
             self.longest = abs(h)
         self._watch_for_stall(abs(h))
 
-    def _look_out(self) -> None:
-        lookout, speeds = self._lookout, self.norm.speeds
-        if not self._steps:  # the speeds are not known yet
-            self.h = math.copysign(rounded(min(abs(self.h), self.longest / 256)), self.h)
-            return
-        if lookout.is_due(speeds, self.h):
-            if self.elapsed:
-                self._show(0.0)
+    def _shortest(self) -> float:
+        return 16 * math.ulp(self.elapsed)
+
+    def _try_next(self, step: float) -> None:
+        self.h = math.copysign(min(max(rounded(abs(step)), self._shortest()), self.ceiling), self.h)
+
+    def _prepare(self) -> None:
+        """Start afresh after a break, put the energy back, and look ahead, each if it is due."""
+        lookout, projection, speeds = self._lookout, self._projection, self.norm.speeds
+        projects = False
+        if self._on_break is not None:
+            self._show(0.0)
+            self._restart(self._on_break)
+        elif self.elapsed and (self._steps % self.tidy_every == 0 or projection.is_due(self.tol)):
+            self._tidy()
+            projects = projection.applies
+        looks = lookout.applies and self._steps and lookout.is_due(speeds, self.h)
+        if projects or (looks and self.elapsed):
+            self._show(0.0)
+        if projects:
+            self._scale_velocity(1 + projection.change(self._now(), self.norm, self.tol))
+        if looks:
             lookout.look(self._now(), speeds, self.h)
-        if (longest := lookout.longest(speeds)) < abs(self.h):
-            self.h = math.copysign(max(rounded(longest), 16 * math.ulp(self.elapsed)), self.h)
+        if lookout.applies:
+            longest = lookout.longest(speeds) if self._steps else lookout.FIRST * self.longest
+            if longest < abs(self.h):
+                self._try_next(longest)
 
     def _watch_for_stall(self, step: float) -> None:
         tiny = _STALLED * min(self.longest, self.ceiling, self.horizon.longest)
@@ -243,12 +253,7 @@ class Adaptive(Integrator):
                 "force without u_t give dt, which is then taken unchecked"
             )
 
-    def _tidy(self) -> None:
-        if self._projection.applies:
-            self._show(0.0)
-            self._scale_velocity(1 + self._projection.change(self._now(), self.norm, self.tol))
-
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         clock = {"t": self.t, "origin": self.origin, "elapsed": self.elapsed, "on_break": self._on_break}
         steps = {
             "next": self.h,
@@ -269,7 +274,7 @@ class Adaptive(Integrator):
             "scalars": self.scalars.tolist(),
         }
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         clock, steps = saved["clock"], saved["steps"]
         self.t, self.origin, self.elapsed, self._on_break = (
             clock[key] for key in ("t", "origin", "elapsed", "on_break")

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.flows.base import Flow
-from wavesolve.model.forces import Force
+from wavesolve.model.remainder import Remainder
 
 #: Reads a checkpoint's array (components, *local shape) by its name.
 Reader = Callable[[str], np.ndarray]
@@ -23,7 +23,7 @@ class Integrator(ABC):
     #: How many steps to take between two chances to checkpoint. The wall clock must have no say.
     batch: int
 
-    def __init__(self, flow: Flow, force: Force, t: float) -> None:
+    def __init__(self, flow: Flow, force: Remainder, t: float) -> None:
         self.flow, self.force, self.t = flow, force, t
         #: The remainder's scalar unknowns at `t`.
         self.scalars = force.initial_scalars
@@ -48,7 +48,7 @@ class Integrator(ABC):
         return samples
 
     @abstractmethod
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         """What a checkpoint must hold, as JSON. The keys are part of the file format."""
 
     def arrays(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -56,7 +56,7 @@ class Integrator(ABC):
         yield from ()
 
     @abstractmethod
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         """Go on from a checkpoint, once the flow has been restored."""
 
 
@@ -68,7 +68,7 @@ class Stepper(ABC):
     #: About how many times a step evaluates the force.
     stages = 1
 
-    def __init__(self, flow: Flow, force: Force) -> None:
+    def __init__(self, flow: Flow, force: Remainder) -> None:
         self.flow, self.force = flow, force
 
     @abstractmethod

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+
+from wavesolve._types import Record
 
 # The longest step is remembered for some hundred steps, which spans one swing of a steep oscillator.
 _FADING = 0.99
@@ -47,10 +48,10 @@ class ErrorBudget:
         amplification = min(max(amplification / 3, 1), _MOST_AMPLIFICATION)
         return min(share * self._base, self._loosest) * brevity / amplification
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         return {"step": self._step, "longest": self._longest, "lingering": self._lingering.export()}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Record) -> None:
         self._step, self._longest = saved["step"], saved["longest"]
         self._lingering.restore(saved["lingering"])
 
@@ -87,10 +88,10 @@ class Lingering:
         if rise < math.inf:
             self.amplification = max(self.amplification, rise * rise)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         return {"amplification": self.amplification, "records": [list(map(repr, r)) for r in self._records]}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Record) -> None:
         self.amplification, self._records = (
             saved["amplification"],
             [list(map(float, r)) for r in saved["records"]],

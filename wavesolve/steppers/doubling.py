@@ -8,16 +8,17 @@ error of the whole run proportional to `tol`. These methods have no interpolant,
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import SolverError
-from wavesolve.steppers.adaptive import blow_up, first_step
+from wavesolve.steppers.adaptive import blow_up, first_step, rounded
 from wavesolve.steppers.base import Reader, Stepper
 from wavesolve.steppers.budget import Lingering
 from wavesolve.steppers.fixed import FixedStep
 from wavesolve.steppers.forcing import Horizon, inside
+from wavesolve.steppers.lookout import Lookout
 from wavesolve.steppers.norm import ErrorNorm, field_sizes
 from wavesolve.steppers.projection import EnergyProjection
 from wavesolve.steppers.splitting import Split6
@@ -40,6 +41,7 @@ class StepDoubling(FixedStep):
         self.batch = max(1, self.batch // 4)
         self._norm = ErrorNorm(len(problem.unknowns.fields), problem.domain.dtype)
         self._horizon, self._projection = Horizon(flow, force), EnergyProjection(flow, force)
+        self._lookout = Lookout(flow, force)
         #: Whether the force is known to jump, or has been seen to.
         self._jumps = force.is_rough
         self._lingering = Lingering(len(problem.unknowns.fields))
@@ -82,6 +84,19 @@ class StepDoubling(FixedStep):
         scout.advance(goal)
         self.flow.rewind(start)
 
+    def _look_out(self) -> None:
+        """The lookout counts a pair as one step."""
+        lookout, speeds = self._lookout, self._norm.speeds
+        if self._pairs and lookout.is_due(speeds, 2 * self._target):
+            lookout.look(self.t, speeds, 2 * self._target)
+        longest = lookout.longest(speeds) / 2 if self._pairs else lookout.FIRST * self._longest
+        if longest < self._target:
+            shorter = max(rounded(longest), 64 * math.ulp(self.t))
+            self._target, self._worst = (
+                shorter,
+                self._worst * (shorter / self._target) ** (self.stepper.order + 1),
+            )
+
     def _plan(self, goal: float) -> float | None:
         """Keep the leg under way if its step still suits. Returns the break on which the next pair ends."""
         clock, horizon = self.clock, self._horizon
@@ -102,21 +117,16 @@ class StepDoubling(FixedStep):
 
     def _pair(self, goal: float) -> None:
         """Take two steps, again and shorter until their error is small enough."""
-        clock, norm, power, tol = (
-            self.clock,
-            self._norm,
-            1 / (self.stepper.order + 1),
-            self.flow.problem.accuracy.tol,
-        )
+        clock, norm, tol = self.clock, self._norm, self.flow.problem.accuracy.tol
+        power = 1 / (self.stepper.order + 1)
+        if self._lookout.applies:
+            self._look_out()
         start, failures = self.flow.snapshot(), 0
         while True:
             stop = self._plan(goal)
             if not clock.count:
                 break
-            h, errors = (
-                abs(clock.h),
-                self._try(start, stop),
-            )
+            h, errors = abs(clock.h), self._try(start, stop)
             ratio = max(error / allowed for error, allowed in zip(errors, norm.allowed, strict=True))
             if ratio <= 1:
                 break
@@ -144,6 +154,8 @@ class StepDoubling(FixedStep):
 
         self.finish(2)
         norm.accept()
+        if self._lookout.applies:
+            self._lookout.passed(norm.speeds, 2 * h)
         if self._horizon.is_empty:
             self._lingering.watch(norm.speeds, 2 * h)
         self._pairs, self._longest, self._usual = self._pairs + 1, max(self._longest, h), max(self._usual, h)
@@ -178,28 +190,28 @@ class StepDoubling(FixedStep):
         sizes = [heights, speeds, [e / gain for e in in_u], [e / gain for e in in_v]]
         return self._norm.errors(sizes, self._share, 4 * flow.omega_max + 1 / self._longest, self._longest)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         steps = {"target": self._target, "longest": self._longest, "usual": self._usual, "worst": self._worst}
         return super().export() | {
             "steps": steps | {"pairs": self._pairs, "jumps": self._jumps, "on_break": self._on_break},
             "energy": {"kept": self._projection.energy, "doubt": self._projection.doubt},
             "sizes": self._norm.export(),
             "lingering": self._lingering.export(),
+            "lookout": self._lookout.export(),
             "horizon": self._horizon.export(),
         }
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         super().restore(saved, read)
-        if steps := saved.get(
-            "steps"
-        ):  # format 1 has another controller's memory, so the choice starts afresh
-            self._target, self._longest, self._usual = steps["target"], steps["longest"], steps["usual"]
-            self._worst, self._pairs, self._on_break = steps["worst"], steps["pairs"], steps["on_break"]
-            self._projection.energy, self._projection.doubt = (
-                saved["energy"]["kept"],
-                saved["energy"]["doubt"],
-            )
-            self._jumps = steps["jumps"]
-            self._norm.restore(saved["sizes"])
-            self._lingering.restore(saved["lingering"])
-            self._horizon.restore(saved["horizon"])
+        if "steps" not in saved:  # format 1 has another controller's memory, so the choice starts afresh
+            return
+        steps, energy = saved["steps"], saved["energy"]
+        self._target, self._longest, self._usual = steps["target"], steps["longest"], steps["usual"]
+        self._worst, self._pairs, self._on_break = steps["worst"], steps["pairs"], steps["on_break"]
+        self._projection.energy, self._projection.doubt = energy["kept"], energy["doubt"]
+        self._jumps = steps["jumps"]
+        self._norm.restore(saved["sizes"])
+        self._lingering.restore(saved["lingering"])
+        self._horizon.restore(saved["horizon"])
+        if "lookout" in saved:  # otherwise it looks at once
+            self._lookout.restore(saved["lookout"])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve.model.forces import Force
 from wavesolve.steppers.base import Stepper
 
 # Gauss's rule with 16 nodes integrates a polynomial of degree 10 times a wave of 10 radians to round-off.
@@ -20,6 +21,7 @@ _KICKS = [0.0, *(_WEIGHTS / 2).tolist(), 0.0]
 class Exact(Stepper):
     """A source f(x, t) adds the integral of the flow of its impulses: it comes in as kicks at nodes."""
 
+    force: Force
     order = 0
 
     def advance(self, t: float, h: float, steps: int) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError, SolverError
 from wavesolve.steppers.base import Integrator, Reader, Stepper
 
@@ -139,7 +139,7 @@ class FixedStep(Integrator):
                 f"the solution blew up between t = {before:g} and t = {self.clock.t:g}: {cause}"
             )
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         clock = self.clock
         leg = {"origin": clock.origin, "goal": clock.goal, "h": clock.h, "count": clock.count}
         return {
@@ -147,7 +147,7 @@ class FixedStep(Integrator):
             "flow": self.flow.notes(),
         }
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         self.clock = Clock(
             *(saved["clock"][key] for key in ("t", "origin", "goal", "h", "count", "done", "lag"))
         )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from wavesolve._types import Record
 from wavesolve.flows.base import Flow
 from wavesolve.model.remainder import Remainder, State
 from wavesolve.signals.base import Signal
@@ -127,11 +127,11 @@ class Horizon:
                 longest = min(longest, 2 * np.diff(times[max(first - 1, 0) : last + 1]).min(initial=np.inf))
         return float(longest)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         longest = self.longest if math.isfinite(self.longest) else None
         return {"start": self._start, "span": self._span, "longest": longest, "breaks": list(self._breaks)}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Record) -> None:
         self._start, self._span, self._breaks = saved["start"], saved["span"], list(saved["breaks"])
         self.longest = saved["longest"] or math.inf
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -82,11 +83,14 @@ class DiscreteGradient(_Implicit):
     disagreement of two rules can account for, so that its round-off stays out.
     """
 
+    force: Force
+
     def __init__(self, flow: Flow, force: Force) -> None:
         super().__init__(flow, force)
         self._gradient, self._others = force.part(others=False), force.part(potential=False)
         degree = self._gradient.degree
-        self._rules = [leggauss(4), _LOBATTO] if degree is None else [leggauss(degree // 2 + 1)]
+        rules = [leggauss(4), _LOBATTO] if degree is None else [leggauss(degree // 2 + 1)]
+        self._rules = [np.transpose(rule).tolist() for rule in rules]
 
     def mean_force(self, start: np.ndarray, t: float) -> MeanForce:
         gradient, start = self._gradient, self.force.enter(start)
@@ -94,12 +98,8 @@ class DiscreteGradient(_Implicit):
         def mean(end: np.ndarray) -> np.ndarray:
             end = self.force.enter(end)
             middle, half = (start + end) / 2, (end - start) / 2
-            force: Any
             force, *check = (
-                sum(
-                    float(w) / 2 * gradient.pointwise(middle + float(x) * half, t)
-                    for x, w in zip(*rule, strict=True)
-                )
+                reduce(np.add, (w / 2 * gradient.pointwise(middle + x * half, t) for x, w in rule))
                 for rule in self._rules
             )
             doubt = np.abs(force - check[0]).max(axis=0) if check else 0.0

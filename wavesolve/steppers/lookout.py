@@ -9,19 +9,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.flows.base import Flow
-from wavesolve.model.forces import Force
+from wavesolve.model.remainder import Remainder
 
 # A scan has so many values, and reaches so many of the longest moves to each side.
 _VALUES, _REACH = 4097, 16
 # A feature is hidden from samples whose fourth differences are less than this fraction of its height.
 _HIDDEN = 0.2
 # Fields that are not uniform are looked at again after so many steps.
-_PATIENCE = 256
+_STEPS_BETWEEN = 256
 
 
 def hidden_feature(force: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
@@ -35,7 +35,8 @@ def hidden_feature(force: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
         outer, inner = f[1] + f[5], f[2] + f[4]
         height = np.abs(f[3] - (9 * inner - outer) / 16)
         even, odd = f[0] + f[6] - 3 * outer + 2 * inner, f[6] - f[0] - 5 * (f[5] - f[1]) + 10 * (f[4] - f[2])
-        seen = np.abs(even) + np.abs(odd) + noise[5 * half : len(force) - 5 * half]
+        # A jump J makes `height` J/2 and `odd` 6J. It must not cover a spike that stands on it.
+        seen = np.abs(even) + np.abs(odd) / 12 + noise[5 * half : len(force) - 5 * half]
         if (places := np.flatnonzero(_HIDDEN * height > seen)).size:
             places = places[_HIDDEN * height[places] > np.nanmedian(seen)]  # not by chance, in a noisy force
         if places.size:
@@ -45,9 +46,16 @@ def hidden_feature(force: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
 
 
 class Lookout:
-    """Lists have an entry for each field. `speeds` are the sizes of u_t, in any one norm over space."""
+    """Lists have an entry for each field. `speeds` are the sizes of u_t, in any one norm over space.
 
-    def __init__(self, flow: Flow, force: Force) -> None:
+    If it `applies`: `look` before a step whenever that `is_due`, take no step beyond the `longest`, and say
+    what has `passed`. The speeds are not known before the first step, which is therefore cut to `FIRST`.
+    """
+
+    #: The first step, as a fraction of a usual one.
+    FIRST = 1 / 256
+
+    def __init__(self, flow: Flow, force: Remainder) -> None:
         self._flow, self._force, count = flow, force, len(flow.problem.unknowns.fields)
         self.applies = force.degree is None or force.is_opaque
         #: What turns a field's speed into its largest |u_t|, or 0 if that is not known.
@@ -84,7 +92,7 @@ class Lookout:
         u, v = (part.reshape(len(part), -1) for part in (self._flow.positions(), self._flow.velocities()))
         extremes = np.array([u.max(axis=1), -u.min(axis=1), v.max(axis=1), -v.min(axis=1)], float)
         top, minus_bottom, *rates = np.max(problem.domain.comm.collect(extremes), axis=0)
-        middle, spread, self._wait = (top - minus_bottom) / 2, (top + minus_bottom) / 2, _PATIENCE
+        middle, spread, self._wait = (top - minus_bottom) / 2, (top + minus_bottom) / 2, _STEPS_BETWEEN
         for field in range(count):
             own = slice(field, None, count)
             fastest, size = float(np.max(rates, axis=0)[own].max()), float(np.abs(middle[own]).max())
@@ -111,11 +119,11 @@ class Lookout:
             found += [hidden_feature(*term) for term in self._force.along(values, t)]
         return tuple((np.min(found, axis=0) * (offsets[1] - offsets[0])).tolist())
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         lists = {"units": self._units, "moves": self._moves, "clear": self._clear, "safe": self._safe}
         return {key: list(map(repr, values)) for key, values in lists.items()} | {"wait": self._wait}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Record) -> None:
         self._units, self._moves, self._clear, self._safe = (
             list(map(float, saved[key])) for key in ("units", "moves", "clear", "safe")
         )

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.model.problem import Problem
 
 # The peak of a velocity is remembered for some thirty steps, which bridges its passage through zero.
@@ -104,10 +104,10 @@ class ErrorNorm:
         noise = 1e3 * self.eps * max(self._recent)
         self.excuse([noise * (recent < noise) for recent in self._recent], share)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         sizes = {"recent": self._recent, "least": self._least, "speeds": self.speeds, "allowed": self.allowed}
         return {key: list(values) for key, values in sizes.items()}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Record) -> None:
         self._recent, self._least = list(saved["recent"]), list(saved["least"])
         self.speeds, self.allowed = saved["speeds"], saved["allowed"]

@@ -10,10 +10,10 @@ import gc
 import math
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError, SolverError, warn
 from wavesolve.flows.evolving import Evolving, Reference, negative_energy
 from wavesolve.model.background import Epoch
@@ -129,14 +129,14 @@ class Refreezing(Integrator):
     def epoch(self) -> Epoch:
         return self.measure()[0] if self.force.planck_mass else self.force.epoch(self.t, self.scalars)
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         held = {"reference": list(self.force.reference), "look_at": self._look_at, "had": self._had.tolist()}
         return self._inner.export() | {"coefficients": held | {"step": self._last_step}}
 
     def arrays(self) -> Iterator[tuple[str, np.ndarray]]:
         return self._inner.arrays()
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         held = saved["coefficients"]
         if (reference := Reference(*held["reference"])) != self.force.reference:
             self._rebuild(self.force.freeze(reference))

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853
 
+from wavesolve._types import Record
 from wavesolve.flows.media.base import PointFlow
-from wavesolve.model.forces import Force
+from wavesolve.model.remainder import Remainder
 from wavesolve.steppers.adaptive import Adaptive, rounded
 from wavesolve.steppers.base import Reader
 from wavesolve.steppers.forcing import inside
@@ -67,7 +67,7 @@ class DormandPrince(Adaptive):
     #: Longer steps are outside the range in which the two estimates make one of order 8.
     loosest = 5e-7
 
-    def __init__(self, flow: PointFlow, force: Force, dt: float | None, t: float) -> None:
+    def __init__(self, flow: PointFlow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, dt, t)
         problem, state = flow.problem, flow.snapshot()
         self.batch = max(
@@ -190,11 +190,11 @@ class DormandPrince(Adaptive):
             self.flow.rewind(shown)
             yield from start
 
-    def export(self) -> dict[str, Any]:
+    def export(self) -> Record:
         step = {"start": self._times[0], "end": self._times[1], "scalars": self._scalar_rows[0].tolist()}
         return super().export() | {"dop853": step | {"ratio": self._last_ratio, "jumps": self._jumps}}
 
-    def restore(self, saved: dict[str, Any], read: Reader) -> None:
+    def restore(self, saved: Record, read: Reader) -> None:
         super().restore(saved, read)
         if not self.h:
             return

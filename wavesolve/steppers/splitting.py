@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from wavesolve.steppers.base import Stepper
 
 
@@ -68,13 +70,14 @@ class _BlanesMoan(Composition):
             return
         counts = range(1, self.order // 2 + 1)
         for step in range(steps):
-            start, total = self.flow.snapshot(), 0.0
+            start = self.flow.snapshot()
+            total = np.zeros_like(start)
             for count in counts:
                 self.flow.rewind(start)
                 self.flow.compose(t + step * h, h / count, Strang.kicks, Strang.drifts, self.force, count)
                 weight = math.prod(count**2 / (count**2 - other**2) for other in counts if other != count)
-                total = total + weight * self.flow.snapshot()  # type: ignore[assignment]
-            self.flow.rewind(total)  # type: ignore[arg-type]
+                total += weight * self.flow.snapshot()
+            self.flow.rewind(total)
 
 
 class Split4(_BlanesMoan):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class ExponentialEuler(Stepper):
 
 @functools.lru_cache(maxsize=8)
 def _weight(h: float, damping: float) -> SymbolFunction:
-    def weight(omega2: Any, matrix: bool = False) -> np.ndarray:
+    def weight(omega2: np.ndarray, matrix: bool = False) -> np.ndarray:
         values = gautschi_weight(omega2, h, damping, matrix=matrix)
         return np.where(np.abs(values) < 1e8 * abs(h), values, 0)  # on a pole it would amplify round-off
 

@@ -14,8 +14,8 @@ from wavesolve.flows.uniform.point_response import PointResponse
 from wavesolve.flows.uniform.probes import ModeProbes
 from wavesolve.flows.uniform.state import Forcing, ModeState
 from wavesolve.model.drives import probe_operator
-from wavesolve.model.forces import Force
 from wavesolve.model.problem import Problem
+from wavesolve.model.remainder import Remainder
 from wavesolve.oscillators.propagator import propagator
 from wavesolve.oscillators.response import signal_response
 from wavesolve.space.transform import copy_in, copy_out
@@ -67,7 +67,7 @@ class UniformFlow(Flow):
         self._measured, self._sent = measured, sent
         self._positions: np.ndarray | None = None
         #: The force, and its time, whose modes at the present u are in `_force_modes`.
-        self._force_known: tuple[Force, float | None] | None = None
+        self._force_known: tuple[Remainder, float | None] | None = None
 
     def _to_modes(self, values: np.ndarray, target: np.ndarray) -> None:
         def store(block: np.ndarray, start: int) -> None:
@@ -198,7 +198,7 @@ class UniformFlow(Flow):
         h: float,
         kicks: Sequence[float],
         drifts: Sequence[float],
-        force: Force,
+        force: Remainder,
         steps: int,
     ) -> None:
         """Each stage is one sweep of the points, for the force, and one of the modes, for all the rest."""
