@@ -28,7 +28,7 @@ def outcome(name, shape):
     return np.r_[run.u.ravel(), run.v.ravel(), run.energy]
 
 
-@pytest.mark.parametrize("shape", [(20, 17), (19, 18)])
+@pytest.mark.parametrize("shape", [(20, 17), (29, 18)])
 @pytest.mark.parametrize("name", RUNS)
 def test_every_way_gives_the_same_run(monkeypatch, name, shape):
     monkeypatch.setattr(substitution, "_LAUNCH", 0)

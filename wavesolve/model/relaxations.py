@@ -10,6 +10,7 @@ coefficient is negative. The coefficients are fitted over the band of waves that
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _GOOD = 0.016
 #: The user hears of a larger error.
 PROMISED = 0.02
 _MOST_RELAXATIONS, _STRENGTHS = 8, 8
+# The fastest rate of relaxation is one of these times the top of the band.
+_REACHES = (0.8, 1.0, 1.25)
 
 
 class Fit(NamedTuple):
@@ -105,11 +108,11 @@ def modulus(medium: Medium, law: PowerLaw) -> Modulus:
     unit = 2 * np.pi * law.frequency
     strengths = law.alpha * medium.speed / unit
     strongest, (low, high) = medium.domain.highest(strengths), _band(medium, unit)
-    # A faster relaxation would fit better, but the series would need more terms.
-    fastest = max(1.25 * min(high, _HIGH), 0.8 * high)
+    # A faster relaxation often fits better, but the series needs more terms for it, so the slower go first.
+    tops = sorted({max(reach * min(high, _HIGH), _REACHES[0] * high) for reach in _REACHES})
     fits = []
-    for count in range(_MOST_RELAXATIONS + 1):
-        fits.append(fit(law.power, strongest, np.geomspace(fastest, 0.85 * low, count), low, high))
+    for count, top in itertools.product(range(_MOST_RELAXATIONS + 1), tops):
+        fits.append(fit(law.power, strongest, np.geomspace(top, 0.85 * low, count), low, high))
         if fits[-1].error < _GOOD:
             break
     least = min(each.error for each in fits)

@@ -73,11 +73,8 @@ class PointFlow(Flow):
         """
         problem, accuracy = self.problem, self.problem.accuracy
         rounding = float(np.finfo(self.domain.dtype).eps) / 64 * min(1.0, abs(h) * self.omega_max) ** 2
-        if (
-            not accuracy.is_given
-            or (problem.is_nonlinear and not self.domain.is_open)
-            or self.rule != "exact"
-        ):
+        is_wanted = accuracy.is_given or self.operator.is_fitted
+        if not is_wanted or (problem.is_nonlinear and not self.domain.is_open) or self.rule != "exact":
             return rounding
         return max(rounding, 1e-3 * accuracy.tol * abs(h) / (abs(t - problem.t_start) + abs(h)))
 
@@ -133,11 +130,15 @@ class PointFlow(Flow):
         """The rate of change of a flat `state` under a `force` of the fields' full shape, without sources."""
         operator, rows = self.operator, (2, len(force), -1)
         now, change = self.fields(state), self.fields(out)
-        operator.apply_with_loss(now, change[0], operator.memory(state), operator.memory(out))
+        memory, rates = operator.memory(state), operator.memory(out)
+        operator.apply_with_loss(now, change[0], memory, rates)
+        if operator.memory_size > operator.layers_size:
+            rates[operator.layers_size :] = 0
+            operator.relax(change[0], memory, rates, rates, np.eye(1, 5, dtype=out.dtype)[0])
         fields = now.reshape(rows), force.reshape(rows[1:]), change.reshape(rows)
         operator.over_points(kernels.rates, *fields, *self._coefficients)
-        if (memory := operator.companion(force)) is not None:
-            operator.memory(out)[...] += memory
+        if (companion := operator.companion(force)) is not None:
+            rates += companion
 
     @cached_property
     def _coefficients(self) -> tuple[Any, ...]:

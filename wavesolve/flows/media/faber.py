@@ -74,10 +74,10 @@ class FaberFlow(PointFlow):
 
     @cached_property
     def work(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Room for three states, for `raw` and for the memory's rates. Deleting it frees the memory."""
+        """Room for three states, for `raw` and for the rates in the layers. Deleting it frees the memory."""
         operator, dtype = self.operator, self.domain.dtype
         states = np.empty((3, self.state.size), dtype)
-        return states, np.empty(operator.shape, dtype), np.empty(operator.memory_size, dtype)
+        return states, np.empty(operator.shape, dtype), np.empty(operator.layers_size, dtype)
 
     def _longest(self, direction: float) -> float:
         growth = self.operator.growth if direction > 0 else -self._left
@@ -281,7 +281,7 @@ class FaberFlow(PointFlow):
             (self.fields(y), self.fields(y).reshape(2, len(raw), -1), *operator.driven_parts(y)[::-1], y)
             for y in states
         )
-        numbers = np.array([1, ellipse.centre, 0, 0, operator.unit, operator.floor]) / ellipse.capacity
+        numbers = np.array([1, ellipse.centre, 0, 0, 0, operator.unit, operator.floor]) / ellipse.capacity
         numbers = numbers.astype(raw.dtype)
         rows, medium = raw.reshape(len(raw), -1), self._coefficients[:3]
         size = self._norm(start) + sum(np.abs(part).sum() * each.norm / self._rate for each, part in injected)
@@ -290,11 +290,13 @@ class FaberFlow(PointFlow):
             if k:
                 self.domain.poll()
                 numbers[2] = ellipse.q * (2 if k == (count - 1 if backwards else 2) else 1)
-                numbers[3] = 0 if backwards else series[k - 1]
+                # Two terms join the sum in every second pass, which halves its share of the traffic.
+                numbers[3:5] = 0 if backwards or k % 2 else (series[k - 1], series[k - 2])
                 operator.apply_with_loss(now[0], raw, now[2], rates)
+                operator.relax(raw, now[2], old[2], total[2], numbers)
                 operator.over_points(kernels.faber_term, now[1], old[1], rows, total[1], *medium, numbers)
-                if rates.size:
-                    kernels.faber_memory(now[2], old[2], rates, total[2], numbers)
+                if layers := rates.size:
+                    kernels.faber_memory(now[2][:layers], old[2][:layers], rates, total[2][:layers], numbers)
                 now, old = old, now
             if backwards:
                 kernels.add_scaled(now[4], series[count - 1 - k], start)
@@ -306,6 +308,8 @@ class FaberFlow(PointFlow):
         if 1e-30 < size < 1e30 and not self._norm(now[4]) < 1e6 * size:
             raise outside_bound(self.omega_max)
         kernels.add_scaled(total[4], 1.0 if backwards else series[-1], now[4])
+        if not (backwards or count % 2):
+            kernels.add_scaled(total[4], series[-2], old[4])
         return total[4]
 
     def _norm(self, state: np.ndarray) -> float:

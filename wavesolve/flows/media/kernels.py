@@ -15,6 +15,8 @@ Array = np.ndarray
 Span = tuple[int, int]
 # Unsigned indices spare the loops numba's test for negative ones, which would stop them vectorising.
 _index = np.uint64
+# Loops that read the same arrays take this many points in turn, so that those stay in the first cache.
+_BLOCK = 512
 
 
 def _cut(span: Span, *arrays: Array) -> list[Array]:
@@ -86,32 +88,6 @@ def anticipate(span: Span, now: Array, time: Array, out: Array) -> None:
             w[i] = u[i] + (time[i] if time.size > 1 else time[0]) * v[i]
 
 
-def _plain_relax_modulus(
-    span: Span, raw: Array, factors: Array, speeds: Array, memory: Array, rates: Array
-) -> None:
-    raw, factors, memory, rates = _cut(span, raw, factors, memory, rates)
-    rates[...] = speeds[:, None, None] * (raw - memory)
-    raw[...] = factors[0] * raw + (factors[1:, None] * (raw - memory)).sum(axis=0)
-
-
-@kernel(_plain_relax_modulus, allocates=False)
-def relax_modulus(span: Span, raw: Array, factors: Array, speeds: Array, memory: Array, rates: Array) -> None:
-    """`raw` f becomes m f + Σ a_j (f − ξ_j), with (m, a_j) = `factors`. The rates are speeds_j (f − ξ_j)."""
-    start, stop, varies = _index(span[0]), _index(span[1]), factors.shape[1] > 1
-    for c in range(raw.shape[0]):
-        f, static = raw[c], factors[0]
-        for j in range(speeds.size):
-            held, rate, speed = memory[j, c], rates[j, c], speeds[j]
-            for i in range(start, stop):
-                rate[i] = speed * (f[i] - held[i])
-        for i in range(start, stop):
-            f[i] *= static[i] if varies else static[0]
-        for j in range(speeds.size):
-            factor, rate, time = factors[j + 1], rates[j, c], np.float32(1) / speeds[j]
-            for i in range(start, stop):
-                f[i] += (factor[i] if varies else factor[0]) * time * rate[i]
-
-
 def _plain_chebyshev_term(span: Span, *arguments: Any) -> None:
     factor, stepwise, a, first, b, second = arguments[5:]
     term, step, raw, scale, extra, first, second = _cut(span, *arguments[:5], first, second)
@@ -148,13 +124,16 @@ def chebyshev_term(
             y[i] += b * part
 
 
-def _plain_faber_term(span: Span, *arguments: Any) -> None:
-    (u, v), old, raw, total, scale, extra, friction = _cut(span, *arguments[:-1])
-    inverse, centre, q, weight, unit, floor = arguments[-1]
+# The next three make a term of the Faber series, old ← X now − q old, where X = inverse · A − centre. Before
+# that, total += a · now + b · old. `numbers` is (inverse, centre, q, a, b, inverse · unit, inverse · floor).
+
+
+def _plain_faber_term(span: Span, *arguments: Array) -> None:
+    now, old, raw, total, scale, extra, friction = _cut(span, *arguments[:-1])
+    (u, v), (inverse, centre, q, a, b, unit, floor) = now, arguments[-1]
+    total += a * now + b * old
     old[0] = inverse * v - centre * u - q * old[0]
     old[1] = -(q * old[1] + (centre + inverse * friction) * v + unit * (scale * raw + extra * u) + floor * u)
-    total[0] += weight * u
-    total[1] += weight * v
 
 
 @kernel(_plain_faber_term, allocates=False)
@@ -169,34 +148,82 @@ def faber_term(
     friction: Array,
     numbers: Array,
 ) -> None:
-    """old = X now − q old, and total += weight · now, for u and v, shaped (2, components, points)."""
-    inverse, centre, q, weight = numbers[0], numbers[1], numbers[2], numbers[3]
-    unit, floor = numbers[4], numbers[5]
+    """For u and v, shaped (2, components, points)."""
+    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+    unit, floor, adds = numbers[5], numbers[6], a != 0 or b != 0
     for c in range(now.shape[1]):
         u, v, old_u, old_v, r = now[0, c], now[1, c], old[0, c], old[1, c], raw[c]
         x, y, rate = total[0, c], total[1, c], friction[c % len(friction)]
-        for i in range(_index(span[0]), _index(span[1])):
-            old_u[i] = inverse * v[i] - centre * u[i] - q * old_u[i]
-            x[i] += weight * u[i]
-        for i in range(_index(span[0]), _index(span[1])):
-            drag = centre + inverse * (rate[i] if rate.size > 1 else rate[0])
-            old_v[i] = -(q * old_v[i] + drag * v[i] + unit * _restoring(r, u, scale, extra, i) + floor * u[i])
-            y[i] += weight * v[i]
+        for first in range(span[0], span[1], _BLOCK):
+            start, stop = _index(first), _index(min(first + _BLOCK, span[1]))
+            for i in range(start, stop if adds else start):
+                x[i] += a * u[i] + b * old_u[i]
+                y[i] += a * v[i] + b * old_v[i]
+            for i in range(start, stop):
+                old_u[i] = inverse * v[i] - centre * u[i] - q * old_u[i]
+            for i in range(start, stop):
+                drag = centre + inverse * (rate[i] if rate.size > 1 else rate[0])
+                pull = unit * _restoring(r, u, scale, extra, i) + floor * u[i]
+                old_v[i] = -(q * old_v[i] + drag * v[i] + pull)
 
 
 def _plain_faber_memory(now: Array, old: Array, rates: Array, total: Array, numbers: Array) -> None:
-    inverse, centre, q, weight = numbers[:4]
+    inverse, centre, q, a, b = numbers[:5]
+    total += a * now + b * old
     old[...] = inverse * rates - centre * now - q * old
-    total += weight * now
 
 
 @kernel(_plain_faber_memory, allocates=False)
 def faber_memory(now: Array, old: Array, rates: Array, total: Array, numbers: Array) -> None:
-    """The same for the flat memory, whose rates are known."""
-    inverse, centre, q, weight = numbers[0], numbers[1], numbers[2], numbers[3]
-    for i in range(_index(now.size)):
+    """For the layers' flat memory, whose rates are known."""
+    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+    adds = a != 0 or b != 0
+    for i in range(_index(rates.size)):
+        if adds:
+            total[i] += a * now[i] + b * old[i]
         old[i] = inverse * rates[i] - centre * now[i] - q * old[i]
-        total[i] += weight * now[i]
+
+
+def _plain_faber_relaxations(span: Span, speeds: Array, *arguments: Array) -> None:
+    raw, factors, now, old, total = _cut(span, *arguments[:-1])
+    lags = raw - now
+    _plain_faber_memory(now, old, speeds[:, None, None] * lags, total, arguments[-1])
+    raw[...] = factors[0] * raw + (factors[1:, None] * lags).sum(axis=0)
+
+
+@kernel(_plain_faber_relaxations)
+def faber_relaxations(
+    span: Span,
+    speeds: Array,
+    raw: Array,
+    factors: Array,
+    now: Array,
+    old: Array,
+    total: Array,
+    numbers: Array,
+) -> None:
+    """For the memory ξ of a loss, (relaxations, components, points), whose rates are speeds_j (f − ξ_j).
+
+    `raw` comes in as f, and becomes m f + Σ a_j (f − ξ_j), with (m, a_j) = `factors`.
+    """
+    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+    adds, varies, given = a != 0 or b != 0, factors.shape[1] > 1, np.empty(_BLOCK, raw.dtype)
+    for c in range(raw.shape[0]):
+        f, static = raw[c], factors[0]
+        for first in range(span[0], span[1], _BLOCK):
+            start, stop = _index(first), _index(min(first + _BLOCK, span[1]))
+            for i in range(start, stop):
+                given[i - start] = f[i]
+                f[i] *= static[i] if varies else static[0]
+            for j in range(speeds.size):
+                held, before, x = now[j, c], old[j, c], total[j, c]
+                factor, speed = factors[j + 1], inverse * speeds[j]
+                for i in range(start, stop if adds else start):
+                    x[i] += a * held[i] + b * before[i]
+                for i in range(start, stop):
+                    lag = given[i - start] - held[i]
+                    before[i] = speed * lag - centre * held[i] - q * before[i]
+                    f[i] += (factor[i] if varies else factor[0]) * lag
 
 
 def _plain_rates(span: Span, *arguments: Any) -> None:

@@ -33,9 +33,12 @@ class Operator(ABC):
     #: An upper bound on the eigenvalues' size, and on the rate at which a mode may grow.
     ceiling: float
     growth = 0.0
-    #: The rate of decay that the memory may add, and its number of values.
+    #: The rate of decay that the memory may add, its number of values, and how many of those, which come
+    #: first, are the layers'.
     absorption = 0.0
-    memory_size = 0
+    memory_size = layers_size = 0
+    #: Whether it only approximates the equation, so that a series gains nothing by going on to round-off.
+    is_fitted = False
     #: The least frequency of a wave in the matched layers.
     cut_off = 0.0
     #: The modes, where they diagonalise Ω² outside the layers.
@@ -103,11 +106,16 @@ class Operator(ABC):
     def apply_with_loss(
         self, fields: np.ndarray, raw: np.ndarray, memory: np.ndarray, rates: np.ndarray
     ) -> None:
-        """`apply` for u and v, with any loss that is not in `friction`."""
+        """`apply` for u and v, with any loss that is neither in `friction` nor left to `relax`."""
         self.apply(fields[0], raw, memory, rates)
         if self._damping_modes:
             rows = raw.reshape(len(raw), -1)
             rows += self._damping_modes.damp(fields[1]).reshape(rows.shape) * (2 / self.unit) / self.scale
+
+    def relax(  # noqa: B027
+        self, raw: np.ndarray, memory: np.ndarray, old: np.ndarray, total: np.ndarray, numbers: np.ndarray
+    ) -> None:
+        """Let the memory of a loss act on `raw`, and treat its rates as `kernels.faber_memory` would."""
 
     def damp_by(self, modes: Modes) -> None:
         """Take all the damping from the `modes`, as a function of the wavenumber."""

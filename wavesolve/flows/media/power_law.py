@@ -19,6 +19,8 @@ from wavesolve.model.relaxations import PROMISED, modulus
 class LossyStiffness(Stiffness):
     """Each relaxation remembers ξ, with ξ′ = r (f − ξ), where f is `raw` for u + η u_t."""
 
+    is_fitted = True
+
     def __init__(self, medium: Medium, components: int, is_nonlinear: bool, law: PowerLaw) -> None:
         domain = medium.domain
         if domain.anywhere(medium.mass2):
@@ -32,6 +34,7 @@ class LossyStiffness(Stiffness):
         self._viscosity = self.flat(fitted.viscosity)
         self._factors = np.array([self.flat(factor) for factor in fitted.factors])
         self._rates = fitted.rates.astype(domain.dtype)
+        self._names = [f"relaxation_{rate:.3e}" for rate in fitted.rates]
         self._relaxations = self._reserve(len(fitted.rates) * math.prod(self.shape))
         self._viscous = np.empty(self.shape, domain.dtype)
         self._static = self._factors[0].reshape(domain.shape if np.ndim(fitted.viscosity) else ())
@@ -57,23 +60,31 @@ class LossyStiffness(Stiffness):
     def apply_with_loss(
         self, fields: np.ndarray, raw: np.ndarray, memory: np.ndarray, rates: np.ndarray
     ) -> None:
-        rows, span = (len(raw), raw[0].size), self._relaxations
+        rows = len(raw), raw[0].size
         self.over_points(
             kernels.anticipate, fields.reshape(2, *rows), self._viscosity, self._viscous.reshape(rows)
         )
         self.apply(self._viscous, raw, memory, rates)
-        held, change = memory[span].reshape(-1, *rows), rates[span].reshape(-1, *rows)
-        self.over_points(kernels.relax_modulus, raw.reshape(rows), self._factors, self._rates, held, change)
+
+    def relax(
+        self, raw: np.ndarray, memory: np.ndarray, old: np.ndarray, total: np.ndarray, numbers: np.ndarray
+    ) -> None:
+        rows = raw.reshape(len(raw), -1)
+        parts = (each[self._relaxations].reshape(-1, *rows.shape) for each in (memory, old, total))
+        self.over_points(kernels.faber_relaxations, self._rates, rows, self._factors, *parts, numbers)
 
     def companion(self, impulse: np.ndarray, negligible: float = 0.0) -> np.ndarray | None:
         return None if self._is_nonlinear else super().companion(impulse / self._static, negligible)
 
+    def _named(self, memory: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Each relaxation goes by its rate, so that a checkpoint is never read into another fit."""
+        return zip(self._names, memory[self._relaxations].reshape(-1, *self.shape), strict=True)
+
     def export(self, memory: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         yield from super().export(memory)
-        for index, part in enumerate(memory[self._relaxations].reshape(-1, *self.shape)):
-            yield f"relaxation{index}", part.copy()
+        yield from ((name, part.copy()) for name, part in self._named(memory))
 
     def restore(self, memory: np.ndarray, read: Reader) -> None:
         super().restore(memory, read)
-        for index, part in enumerate(memory[self._relaxations].reshape(-1, *self.shape)):
-            part[...] = read(f"relaxation{index}")
+        for name, part in self._named(memory):
+            part[...] = read(name)

@@ -58,6 +58,7 @@ class _ByAxis(Operator):
             cut_off = np.maximum(mass2, 0) / (self.unit * self._modulus().max(axis=0))
             rate = sum(layer.relaxation for layer in found)
             self._relaxation = (self.flat(cut_off), self.flat(rate), domain.dtype.type(shift))
+        self.layers_size = self.memory_size
 
     def _modulus(self) -> np.ndarray:
         """The factor that `raw` still lacks, as (components or 1, ...), which broadcasts to the slab."""
