@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")  #
 RNG = np.random.default_rng(5)
 X, Y, AMPLITUDE = RNG.uniform(1, 5, (3, 12))
 DELAY = np.r_[RNG.uniform(0, 1, 6), RNG.uniform(14, 15, 6)]  # with a silence between
+WALLS = {"y": "neumann"}
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,34 @@ def test_they_add_up(terms, options):
     assert error(solve(X, Y, amplitude=AMPLITUDE, delay=DELAY), expected) < 1e-9
 
 
-def test_their_number_adds_no_transform(monkeypatch):
+@pytest.mark.parametrize(
+    ("times", "every"),
+    [
+        ({"t_end": 16, "save_every": 4}, 0.1),
+        ({"t_end": 16, "dt": 0.7}, 0.3),
+        ({"t_end": -1, "t_start": 16}, 0.25),
+        ({"t_end": 400}, 130.0),
+    ],
+)
+def test_probes_hear_their_sum(times, every):
+    """Two points at a time have a profile each, which is exact. The steady source is one beside the array."""
+
+    def heard(*sources):
+        probes, grid = (
+            ws.Probes([(1, 2), (X[0], Y[0])], every),
+            ws.Grid((0, 6, 12), (0, 6, 9), boundary=WALLS),
+        )
+        return ws.solve(ws.KleinGordon(damping=0.01, source=sources), grid, probes=probes, **times).u_probe
+
+    def array(pick):
+        return ws.Source(ws.Point(X[pick], Y[pick]), ([0, 0.3, 0.9], [1, 2, 1]), AMPLITUDE[pick], DELAY[pick])
+
+    steady = ws.Source("cos(pi*x/3)", "sin(t)")
+    expected = heard(steady) + sum(heard(array(pair)) for pair in np.arange(12).reshape(-1, 2))
+    assert error(heard(steady, array(slice(None))), expected) < 1e-8
+
+
+def test_any_number_takes_about_a_transform_for_each_radian(monkeypatch):
     def transforms(count):
         sent, send = [], Transform.send
         with monkeypatch.context() as patch:
@@ -49,13 +77,14 @@ def test_their_number_adds_no_transform(monkeypatch):
             ws.Simulation(ws.Wave(source=source), ring(16, 16)).advance(20)
         return len(sent)
 
-    assert transforms(1000) == transforms(50) < 1.6 * 20 * np.hypot(8, 8)
+    assert max(transforms(1000), transforms(50)) < 1.6 * 20 * np.hypot(8, 8)
 
 
 @pytest.mark.parametrize(
     ("boundary", "terms", "options"),
     [
         ("periodic", {}, {}),
+        ("neumann", {}, {"probes": ws.Probes([(0, 0)], 0.1)}),
         ("dirichlet", {}, {"precision": "single"}),
         (ws.Absorbing(1.5), {}, {"tol": 1e-4}),
         (ws.Absorbing(1.5), {"damping": 0.1, "density": "where(x > 1, 5, 1)"}, {}),
@@ -75,7 +104,7 @@ def test_a_cloud_is_spread_far_less_often_than_it_acts(monkeypatch, boundary, te
         return run.u[-1], len(calls)
 
     (found, few), (expected, many) = solve(True), solve(False)
-    assert error(found, expected) < (3e-6 if options else 1e-8)
+    assert error(found, expected) < (3e-6 if {"precision", "tol"} & set(options) else 1e-8)
     assert few < 0.6 * many
 
 

@@ -145,6 +145,19 @@ class Flow(ABC):
                 self.drift(now, drift)
 
 
+def between(t: float, h: float, offsets: np.ndarray) -> list[tuple[float, float]]:
+    """The steps (start, length) from `t` to each of the `offsets` after it, and on to t + h.
+
+    Lengths that differ only by the rounding of the times are made equal, so that they share their tables.
+    """
+    slack, done, last, steps = 4 * math.ulp(abs(t) + abs(h)), 0.0, h, []
+    for end in [*offsets.tolist(), h]:
+        length = next((known for known in (0.0, last) if abs(end - done - known) <= slack), end - done)
+        steps.append((t + done, length))
+        done, last = done + length, length or last
+    return steps
+
+
 def stages(
     t: float, h: float, kicks: Sequence[float], drifts: Sequence[float], steps: int
 ) -> Iterator[tuple[float, float, float]]:

@@ -9,11 +9,14 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+Key = TypeVar("Key")
 
 #: The share of `tol` by which strengths may be changed to lower their rank.
 NEGLIGIBLE = 1e-3
@@ -50,14 +53,27 @@ def factorise(strengths: np.ndarray, accuracy: float) -> tuple[np.ndarray, np.nd
     return left, (right * scale).reshape(-1, *strengths.shape[1:])
 
 
+def batches(parts: Iterable[tuple[Key, np.ndarray]]) -> Iterator[dict[Key, np.ndarray]]:
+    """Consecutive `parts` of the strengths, gathered until they are long enough to share their patterns."""
+    batch: dict[Key, np.ndarray] = {}
+    length = 0
+    for key, part in parts:
+        if batch and length + len(part) > _LONGEST:
+            yield batch
+            batch, length = {}, 0
+        batch[key], length = part, length + len(part)
+    if batch:
+        yield batch
+
+
 @dataclass(frozen=True)
 class Forces:
-    """`add(strength, force)` is linear, and adds to a flat force of `size` numbers.
+    """`fill(strength, force)` is linear, and fills a flat force of `size` numbers, which is zero before.
 
     It has that `cost`. It may communicate, since all ranks choose alike if they agree on the `typical` size.
     """
 
-    add: Callable[[np.ndarray, np.ndarray], None]
+    fill: Callable[[np.ndarray, np.ndarray], None]
     size: int
     dtype: DTypeLike
     typical: int
@@ -78,7 +94,7 @@ class Forces:
         return self._most >= _SHORTEST and self._saving(columns) > self.typical * self._most / 2
 
     def __call__(self, strengths: np.ndarray) -> Iterator[np.ndarray | None]:
-        """The force for each of (times, components, points), or None where `add` itself is cheaper.
+        """The force for each of (times, components, points), or None where `fill` itself is cheaper.
 
         A force is valid until the next is asked for.
         """
@@ -103,7 +119,7 @@ class Forces:
             np.empty((_BLOCK, self.size), self.dtype),
         )
         for row, pattern in zip(rows, patterns, strict=True):
-            self.add(row, pattern)
+            self.fill(row, pattern)
         for first in range(0, len(weights), _BLOCK):
             part = weights[first : first + _BLOCK].astype(self.dtype)
             yield from np.matmul(part, patterns, block[: len(part)])

@@ -100,27 +100,36 @@ class Interpolation:
 
     @cached_property
     def _filter(self) -> np.ndarray:
+        """A column: the spectrum over the kernel's, with the shift that puts `fine_range` first."""
         root = np.sqrt(self._shape**2 - (np.pi / 2 * self.fine_width * np.fft.rfftfreq(self.period)) ** 2)
-        return self.spectrum * np.i0(self._shape) * root / (self.fine_width * np.sinh(root))
+        turns = np.arange(len(root)) * self.fine_range.start % (2 * self.period) / (2 * self.period)
+        gain = self.spectrum * np.i0(self._shape) * root / (self.fine_width * np.sinh(root))
+        return (gain * np.exp(2j * np.pi * turns))[:, None]
 
     def refine(self, values: np.ndarray) -> np.ndarray:
-        """From the points of the last axis of `values` to those of `fine_range`."""
-        spectrum = np.fft.rfft(values[..., self.index] * self.sign) * (2 * self._filter)
-        spectrum[..., -1] /= 2 - self.period % 2  # the Nyquist mode is shared between k and −k
-        fine = np.fft.irfft(spectrum, 2 * self.period)
-        return fine.take(np.arange(self.fine_range.start, self.fine_range.stop), -1, mode="wrap")
+        """From the axis's points to those of `fine_range`, along the middle of three dimensions."""
+        import scipy.fft
+
+        if self.axis.walls:
+            values = values[:, self.index] * self.sign[:, None].astype(values.dtype)
+        spectrum = scipy.fft.rfft(values, axis=1)
+        spectrum *= (2 * self._filter).astype(spectrum.dtype)
+        spectrum[:, -1] /= 2 - self.period % 2  # the Nyquist mode is shared between k and −k
+        fine, count = scipy.fft.irfft(spectrum, 2 * self.period, axis=1), len(self.fine_range)
+        return fine[:, :count] if count <= 2 * self.period else fine.take(np.arange(count), 1, mode="wrap")
 
     def coarsen(self, fine: np.ndarray) -> np.ndarray:
-        """The transpose of `refine`."""
+        """The transpose of `refine`. It may overwrite `fine`."""
+        import scipy.fft
+
         size = 2 * self.period
-        total = np.zeros((*fine.shape[:-1], size))
-        for first in range(0, fine.shape[-1], size):
-            total[..., : fine.shape[-1] - first] += fine[..., first : first + size]
-        turns = np.arange(len(self._filter)) * self.fine_range.start % size / size
-        spectrum = np.fft.rfft(total)[..., : len(turns)] * (self._filter * np.exp(-2j * np.pi * turns))
-        images = np.fft.irfft(spectrum, self.period)
+        for first in range(size, fine.shape[1], size):
+            fine[:, : min(size, fine.shape[1] - first)] += fine[:, first : first + size]
+        spectrum = scipy.fft.rfft(fine, size, axis=1)[:, : len(self._filter)]
+        spectrum *= self._filter.conj().astype(spectrum.dtype)
+        images = scipy.fft.irfft(spectrum, self.period, axis=1)
         if not self.axis.walls:
             return images
-        images *= self.sign
-        images = images.reshape(*fine.shape[:-1], -1, self.axis.n)
-        return images[..., ::2, :].sum(axis=-2) + images[..., 1::2, ::-1].sum(axis=-2)
+        images *= self.sign[:, None]
+        images = images.reshape(len(fine), -1, self.axis.n, fine.shape[2])
+        return images[:, ::2].sum(axis=1) + images[:, 1::2, ::-1].sum(axis=1)

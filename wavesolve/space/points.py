@@ -44,11 +44,12 @@ class _Map(NamedTuple):
 
     def __call__(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         shape, axis = values.shape, self.along + 1
-        if self.matrix is None:
+        inner = math.prod(shape[axis + 1 :])
+        matrix = self.matrix.T if transposed and self.matrix is not None else self.matrix
+        if matrix is None:
             function = self.interpolation.coarsen if transposed else self.interpolation.refine
-            return np.ascontiguousarray(function(values.swapaxes(axis, -1)).swapaxes(axis, -1), values.dtype)
-        matrix, inner = self.matrix.T if transposed else self.matrix, math.prod(shape[axis + 1 :])
-        if matrix.shape[1] == 1:  # BLAS is slow at an outer product
+            result = np.ascontiguousarray(function(values.reshape(-1, shape[axis], inner)))
+        elif matrix.shape[1] == 1:  # BLAS is slow at an outer product
             result = matrix * values.reshape(-1, 1, inner)
         elif inner == 1:
             result = values.reshape(-1, shape[axis]).dot(matrix.T)
@@ -94,7 +95,7 @@ class PointOperator:
                 matrix, stencils[index] = axis.rows()
             else:
                 stencils[index] = axis.fine_stencils()
-                matrix = axis.refine(np.eye(axis.axis.n)).T if way == "fine matrix" else None
+                matrix = axis.refine(np.eye(axis.axis.n)[None])[0] if way == "fine matrix" else None
             if matrix is not None:
                 matrix = np.ascontiguousarray(matrix[:, slab] if index == 0 else matrix, dtype)
                 if not self._maps:  # the first sweep is the largest, and may need only a strip of the grid

@@ -7,7 +7,7 @@ the fastest decay. See `ellipse` for the series.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,14 +15,16 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from wavesolve.errors import InputError, warn
+from wavesolve.flows.base import between
 from wavesolve.flows.media import kernels
 from wavesolve.flows.media.base import Bound, PointFlow, substeps
 from wavesolve.flows.media.ellipse import Ellipse, fit
-from wavesolve.flows.media.emitters import Array, Emitter, Profile
+from wavesolve.flows.media.emitters import Adder, Array, Emitter, Profile
 from wavesolve.flows.media.impulses import Impulses, impulses, responses
 from wavesolve.flows.media.injection import Injection
 from wavesolve.flows.media.operators import Operator
 from wavesolve.flows.media.series import converged, outside_bound, terms_needed
+from wavesolve.model.point_forces import batches
 from wavesolve.model.problem import Problem
 from wavesolve.signals.pieces import gauss
 
@@ -47,6 +49,14 @@ class _Step(NamedTuple):
     #: The series for the change in the state, and for the response to an impulse spread evenly over the step.
     change: np.ndarray
     forced: np.ndarray
+
+
+class _Injected(NamedTuple):
+    """A strength for each term of a series, and the calls that add those in turn."""
+
+    emitter: Emitter
+    strengths: np.ndarray
+    adders: Iterator[Adder]
 
 
 class FaberFlow(PointFlow):
@@ -174,7 +184,8 @@ class FaberFlow(PointFlow):
                 share = self.problem.accuracy.tol / 30 if isinstance(emitter, Array) else 0.0
                 strengths = injection.strengths(emitter, t, *checks, max(allowed, share))
             if strengths is not None:
-                smooth.append((emitter, strengths / step.ellipse.capacity))
+                strengths /= step.ellipse.capacity
+                smooth.append(_Injected(emitter, strengths, emitter.adders(strengths)))
             elif isinstance(emitter, Profile):
                 rough.append(emitter)
             else:
@@ -215,19 +226,25 @@ class FaberFlow(PointFlow):
 
         Each term of the series then has a force of its own, and Clenshaw's rule sums them from the last.
         """
-        done, spans = 0.0, dict[str, float]()
-        for index, end in enumerate([*offsets, h]):
-            # Evenly spaced offsets should share their tables, however they were rounded.
-            span = end - done
-            span = spans.setdefault(f"{span:.11e}", span) if end != h else span
+        spans = between(t, h, offsets)
+
+        def terms(emitter: Emitter, start: float, span: float) -> np.ndarray:
+            step = self._step(span)
+            count = terms_needed(np.abs(step.change), self._allowed(start, span))
+            return self._forces(emitter, start, span, step)[:count][::-1]
+
+        def injections(emitter: Emitter) -> Iterator[_Injected]:
+            """One for each span. An array's patterns serve for many of them."""
+            for batch in batches(enumerate(terms(emitter, *each) for each in spans if each[1])):
+                adders = emitter.adders(np.concatenate(list(batch.values())))
+                yield from (_Injected(emitter, strengths, adders) for strengths in batch.values())
+
+        sources = zip(*map(injections, self.emitters), strict=True)
+        for index, (_, span) in enumerate(spans):
             if span:
-                step = self._step(span)
-                count = terms_needed(np.abs(step.change), self._allowed(t + done, span))
-                forces = [
-                    (each, self._forces(each, t + done, span, step)[:count][::-1]) for each in self.emitters
-                ]
-                self.state += self._sum(self.state, step, step.change[:count], None, forces, backwards=True)
-            done += span
+                step, injected = self._step(span), next(sources)
+                series = step.change[: len(injected[0].strengths)]
+                self.state += self._sum(self.state, step, series, None, injected, backwards=True)
             if index < len(offsets):
                 samples[index] = self.sample()
 
@@ -267,12 +284,12 @@ class FaberFlow(PointFlow):
         step: _Step,
         series: np.ndarray,
         watch: Callable[[np.ndarray], None] | None = None,
-        injected: Sequence[tuple[Emitter, np.ndarray]] = (),
+        injected: Sequence[_Injected] = (),
         backwards: bool = False,
     ) -> np.ndarray:
         """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` is shown u of each term.
 
-        For each (emitter, strengths) that is `injected`, term k + 1 gains strengths[k]. `backwards` sums by
+        Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by
         Clenshaw's rule, and then it is the k-th term from the last that gains them, inside the sum.
         """
         operator, ellipse, count, (states, raw, rates) = self.operator, step.ellipse, len(series), self.work
@@ -284,8 +301,8 @@ class FaberFlow(PointFlow):
         numbers = np.array([1, ellipse.centre, 0, 0, 0, operator.unit, operator.floor]) / ellipse.capacity
         numbers = numbers.astype(raw.dtype)
         rows, medium = raw.reshape(len(raw), -1), self._coefficients[:3]
-        size = self._norm(start) + sum(np.abs(part).sum() * each.norm / self._rate for each, part in injected)
-        adders = [emitter.adders(strengths) for emitter, strengths in injected]
+        size = self._norm(start)
+        size += sum(np.abs(each.strengths).sum() * each.emitter.norm / self._rate for each in injected)
         for k in range(count):
             if k:
                 self.domain.poll()
@@ -300,8 +317,8 @@ class FaberFlow(PointFlow):
                 now, old = old, now
             if backwards:
                 kernels.add_scaled(now[4], series[count - 1 - k], start)
-            for each in adders if k or backwards else ():
-                next(each)(now[3], now[2])
+            for each in injected if k or backwards else ():
+                next(each.adders)(now[3], now[2])
             if watch:
                 watch(now[0][0])
         # Inside the ellipse the terms stay within a power of k of the first.

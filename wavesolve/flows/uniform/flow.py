@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesolve.flows.base import Flow, SymbolFunction, stages
+from wavesolve.flows.base import Flow, SymbolFunction, between, stages
 from wavesolve.flows.uniform import kernels
 from wavesolve.flows.uniform.modes import Modes
 from wavesolve.flows.uniform.point_response import PointResponse
@@ -22,6 +22,8 @@ from wavesolve.space.transform import copy_in, copy_out
 
 # In powers of e. Up to twice this may pass unchecked, which costs 3 digits of a part that no field holds.
 _MOST_GROWTH = 4.0
+# The radians of the fastest wave through which many points and their probes are taken without a checkpoint.
+_LONGEST = 1200.0
 
 
 class UniformFlow(Flow):
@@ -61,6 +63,8 @@ class UniformFlow(Flow):
         if points is not None:
             accuracy = max(problem.accuracy.tol / 100, float(np.finfo(transform.real_dtype).eps))
             self._points = PointResponse(modes, points, accuracy, problem.domain.poll)
+            if rule == "exact" and problem.probes is not None and not problem.is_nonlinear:
+                self.dense_probes, self.longest_drift = True, _LONGEST / (modes.fastest_rate or 1e-300)
 
     def _changed(self, *, measured: bool = False, sent: bool = False) -> None:
         """`measured`: the sums for the energy are current. `sent`: u waits in the transform."""
@@ -147,16 +151,30 @@ class UniformFlow(Flow):
         self._changed()
         if self.rule != "exact" and (self._drives or self._points):
             for step in range(steps - 1):
-                self._sweep_drift(t + step * h, h, 1, False)
+                self._drift_with_points(t + step * h, h, 1, False)
             t, steps = t + (steps - 1) * h, 1
         elif self.rule == "exact" and self.transform.real_dtype == np.float32:
             h, steps = steps * h, 1  # the same motion, rounded once
-        self._sweep_drift(t, h, steps, send)
+        self._drift_with_points(t, h, steps, send)
 
-    def _sweep_drift(self, t: float, h: float, steps: int, send: bool) -> None:
+    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+        """It stops at each offset, but the points' patterns serve for many of them."""
+        assert self._points
+        steps, samples = between(t, h, offsets), []
+        for (start, length), added in zip(steps, self._points(steps), strict=True):
+            self._changed()
+            self._sweep_drift(start, length, 1, False, added)
+            samples.append(self.sample())
+        return np.array(samples)[:-1]
+
+    def _drift_with_points(self, t: float, h: float, steps: int, send: bool) -> None:
+        [added] = self._points([(t, steps * h)]) if self._points else [None]
+        self._sweep_drift(t, h, steps, send, added)
+
+    def _sweep_drift(self, t: float, h: float, steps: int, send: bool, added: np.ndarray | None) -> None:
+        """`added` is what the points leave after these steps."""
         modes, state, tables = self.modes, self._state, self._tables(h)
         forcing = self._forcing(t, steps * h)
-        added = self._points(t, steps * h) if self._points else None
         send = send and added is None
         if forcing or modes.is_mixed or modes.is_matrix:
             self.transform.sweep_modes(state.drift, (tables, steps, forcing), False, send)

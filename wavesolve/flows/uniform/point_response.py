@@ -1,7 +1,8 @@
 """What many points, each with its own signal, add to the modes, at a cost free of their number.
 
 On a panel of a few radians the free motion is a polynomial in time, so the signals act as impulses at the
-panel's Gauss nodes (see `oscillators.impulses`). Each node costs one transform.
+panel's Gauss nodes (see `oscillators.impulses`). Each node costs a sweep of the modes, and each of the
+patterns of `model.point_forces` a transform.
 """
 
 from __future__ import annotations
@@ -9,21 +10,32 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesolve.flows.uniform.modes import Modes
 from wavesolve.flows.uniform.state import ModeState
-from wavesolve.model.point_forces import Forces
+from wavesolve.model.point_forces import Forces, batches
 from wavesolve.model.point_sources import PointSources
 from wavesolve.oscillators.impulses import impulse_weights, radians_resolved
 from wavesolve.signals.pieces import gauss
+from wavesolve.space.transform import copy_in, copy_out
 
 # More nodes on a longer panel are fewer for each radian, but every two of them need a table.
 _MOST_NODES = 32
-# The impulses of this many panels are found together, so that they share their patterns.
-_PANELS_AT_ONCE = 8
+# What a transform costs for each number, in the units of `Points.cost`.
+_TRANSFORM = 150
+
+
+class _Span(NamedTuple):
+    """A stretch of time, as `panels` of equal `width` with so many `nodes` each."""
+
+    start: float
+    width: float
+    panels: int
+    nodes: int
 
 
 class PointResponse:
@@ -34,70 +46,98 @@ class PointResponse:
         self._state = ModeState(modes)
         self._radians = [radians_resolved(count, accuracy) for count in range(1, _MOST_NODES + 1)]
         transform = modes.transform
-        self._force = np.empty((transform.components, *transform.shape), transform.real_dtype)
-        shape, whole = self._force.shape, transform.components * math.prod(transform.grid.shape)
+        self._deltas = np.empty((transform.components, *transform.shape), transform.real_dtype)
+        self._force = np.empty_like(self._state.values[0]).view(transform.real_dtype).ravel()
+        whole = transform.components * math.prod(transform.grid.shape)
         self._forces = Forces(
-            lambda impulses, force: points.add(impulses, force.reshape(shape)),
+            functools.partial(_fill, modes, points, self._deltas),
             self._force.size,
             self._force.dtype,
             whole,
-            points.cost * transform.components,
+            points.cost * transform.components + _TRANSFORM * whole,
             accuracy / 10,
         )
         self._tables = functools.lru_cache(maxsize=1)(functools.partial(_between_nodes, modes))
 
-    def __call__(self, t: float, h: float) -> np.ndarray | None:
-        """The state at t + h, from rest at t, or None if the points are silent."""
-        state, transform = self._state, self._modes.transform
+    def __call__(self, steps: Iterable[tuple[float, float]]) -> Iterator[np.ndarray | None]:
+        """For each step (t, h), the state at t + h from rest at t, or None if the points are silent.
+
+        A state is valid until the next is asked for.
+        """
+        spans = list(itertools.starmap(self._span, steps))
+        sounding = itertools.groupby(self._sounding(spans), key=lambda panel: panel[0])
+        done = 0
+        for index, panels in sounding:
+            yield from [None] * (index - done)
+            yield self._response(spans[index], (panel[1:] for panel in panels))
+            done = index + 1
+        yield from [None] * (len(spans) - done)
+
+    def _span(self, t: float, h: float) -> _Span:
         radians = self._modes.fastest_rate * abs(h)
         panels = math.ceil(radians / self._radians[-1]) or 1
         nodes = min(int(np.searchsorted(self._radians, radians / panels)) + 1, _MOST_NODES)
-        width = h / panels
+        return _Span(t, h / panels, panels, nodes)
+
+    def _response(self, span: _Span, sounding: Iterable[tuple[int, Iterator[np.ndarray]]]) -> np.ndarray:
+        self._state.values[...] = 0
+        *inner, last, across = self._tables(span.width, span.nodes)
         # The state is held at the first node of the panel `reached`, which saves a sweep for each panel.
-        reached = None
-        for panel, forces in self._sounding(np.linspace(t, t + h, panels + 1), nodes):
+        reached = 0
+        for panel, forces in sounding:
             self._poll()
-            if reached is None:
-                state.values[...] = 0
-            else:
-                self._wait((panel - reached) * width)
-            *inner, last, across = self._tables(width, nodes)
-            tables = [*inner, last if panel == panels - 1 else across]
+            self._wait((panel - reached) * span.width if reached else 0.0)
+            tables = [*inner, last if panel == span.panels - 1 else across]
             for force, table in zip(forces, tables, strict=True):
-                transform.send(force)
-                transform.sweep_modes(state.stage, (table, width, []), True, False)
+                self._modes.transform.sweep_modes(self._stage, (force, table, span.width), False, False)
             reached = panel + 1
-        if reached is None:
-            return None
-        if reached < panels:
-            self._wait((panels - reached - gauss(nodes)[0][0]) * width)
-        return state.values
+        if reached < span.panels:
+            self._wait((span.panels - reached - gauss(span.nodes)[0][0]) * span.width)
+        return self._state.values
 
-    def _sounding(self, edges: np.ndarray, nodes: int) -> Iterator[tuple[int, Iterator[np.ndarray]]]:
-        """The panels that are not silent, each with the forces at its nodes."""
+    def _stage(
+        self, block: np.ndarray, start: int, force: np.ndarray, table: np.ndarray, kick: float
+    ) -> None:
+        copy_in(block, start, force)
+        self._state.stage(block, start, table, kick, [])
 
-        def impulses() -> Iterator[tuple[int, np.ndarray]]:
-            for panel, (start, end) in enumerate(itertools.pairwise(edges)):
-                self._poll()
-                if (series := self._points.moments(start, end, nodes - 1)) is not None:
-                    yield panel, np.tensordot(impulse_weights(nodes), series, (0, 0))
+    def _sounding(self, spans: list[_Span]) -> Iterator[tuple[int, int, Iterator[np.ndarray]]]:
+        """The panels that are not silent: the span, the place in it, and the forces at the nodes."""
 
-        found = impulses()
-        while batch := dict(itertools.islice(found, _PANELS_AT_ONCE)):
-            forces = self._on_grid(np.concatenate(list(batch.values())))
-            yield from ((panel, itertools.islice(forces, nodes)) for panel in batch)
+        def impulses() -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+            for index, (t, width, panels, nodes) in enumerate(spans):
+                for panel in range(panels):
+                    self._poll()
+                    series = self._points.moments(t + panel * width, t + (panel + 1) * width, nodes - 1)
+                    if series is not None:
+                        yield (index, panel), np.tensordot(impulse_weights(nodes), series, (0, 0))
 
-    def _on_grid(self, impulses: np.ndarray) -> Iterator[np.ndarray]:
+        for batch in batches(impulses()):
+            forces = self._on_modes(np.concatenate(list(batch.values())))
+            yield from ((*place, itertools.islice(forces, len(part))) for place, part in batch.items())
+
+    def _on_modes(self, impulses: np.ndarray) -> Iterator[np.ndarray]:
+        like = self._state.values[0]
         for row, force in zip(impulses, self._forces(impulses), strict=True):
             if force is None:
-                self._force[...] = 0
-                self._points.add(row, force := self._force)
-            yield force.reshape(self._force.shape)
+                self._forces.fill(row, force := self._force)
+            yield force.view(like.dtype).reshape(like.shape)
 
     def _wait(self, h: float) -> None:
         if h:
             tables = self._modes.step(h, "exact")
             self._modes.transform.sweep_modes(self._state.drift, (tables, 1, []), False, False)
+
+
+def _fill(
+    modes: Modes, points: PointSources, deltas: np.ndarray, strengths: np.ndarray, force: np.ndarray
+) -> None:
+    """Set the flat, real `force` to the unscaled modes of the points. `deltas` is room to work in."""
+    transform, deltas[...] = modes.transform, 0
+    points.add(strengths, deltas)
+    transform.send(deltas)
+    target = force.view(transform.mode_dtype).reshape(transform.components, *transform.mode_shape)
+    transform.sweep_modes(copy_out, (target,), True, False)
 
 
 def _between_nodes(modes: Modes, width: float, nodes: int) -> list[np.ndarray]:
