@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numba.core.runtime import rtsys
+
 import contextlib
 import functools
 import inspect
@@ -80,7 +82,8 @@ class _MachineCode(caching.NullCache):
         return f"kernel-{cache.digest(repr((tools, what, sources, self._source)))}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Machine code needs only numba's runtime. Its own cache would load the whole compiler here.
+        rtsys.initialize(target_context)
         with contextlib.suppress(Exception):  # whatever is wrong with an entry, compiling again cures it
             if entry := cache.load(self._name(sig, target_context.codegen())):
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(entry))
