@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -127,7 +127,11 @@ def parse(text: str, variables: Sequence[str], argument: str) -> Formula:
     """Read `text` as mathematics in `variables`. An InputError starts with `argument`."""
     if not isinstance(text, str):
         raise InputError(f"{argument} is {shorten(repr(text))}; give a formula as a string")
-    text, variables = str(text), tuple(variables)
+    return _parsed(str(text), tuple(variables), argument)
+
+
+@lru_cache(maxsize=64)  # an equation is checked again whenever a copy of it is made
+def _parsed(text: str, variables: tuple[str, ...], argument: str) -> Formula:
     try:
         check_length(len(text))
         formula = Formula(Parser(text, variables).tree(), variables, argument)

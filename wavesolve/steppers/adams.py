@@ -63,6 +63,13 @@ class _Predicted:
     restoring = velocities
 
 
+def _believed(reach: float, old: float) -> float:
+    """A difference passes through zero now and then, so a longer reach is believed only by degrees."""
+    if reach < old or not old:
+        return reach
+    return old * (reach / old if reach < 16 * old else 16.0) ** 0.3
+
+
 def _clear(block: np.ndarray, start: int) -> None:
     block[...] = 0
 
@@ -80,8 +87,8 @@ class Adams(Adaptive):
             1, min(2**24 // (problem.unknowns.components * math.prod(problem.domain.grid.shape)), 2048)
         )
         self._history = ModeHistory(flow, self.highest)
-        self._is_fused = force.block_kernel is not None and not self.forcing.has_sources
-        self._split = None if self._is_fused or self.forcing.has_sources else force.split
+        self._fused = None if self.forcing.has_sources else force.block_kernel
+        self._split = None if self._fused or self.forcing.has_sources else force.split
         self._needs_state = self._split is None and (force.uses_velocity or force.uses_gradients)
         self._guesses_slopes = not (flow.modes.is_mixed or self.forcing.has_sources)
         self._comm = problem.domain.comm
@@ -137,14 +144,13 @@ class Adams(Adaptive):
         if scalars.size:
             scalars = scalars + h * moments[:order, 2] @ self._rates[:order]
         diagonal, rates = self._evaluate(tables, end, scalars)
-        self._sums = sums = self._comm.sum(
-            history.correct(tables, moments, order, self._growths, diagonal)
-        ).tolist()
-
-        rows = [[math.sqrt(total) for total in row[:6]] for row in sums]
-        allowed = self.norm.judge(
-            [row[0] for row in rows], [row[1] for row in rows], self.tol, 0.1 / self.longest
-        )
+        sums = history.correct(tables, moments, order, self._growths, diagonal)
+        self._sums, rows, heights, speeds = self._comm.sum(sums).tolist(), [], [], []
+        for squares in self._sums:
+            rows.append(sizes := list(map(math.sqrt, squares[:6])))
+            heights.append(sizes[0])
+            speeds.append(sizes[1])
+        allowed = self.norm.judge(heights, speeds, self.tol, 0.1 / self.longest)
         if scalars.size:
             self._gap = gap = rates - self._growths[:order] @ self._rates[:order]
             self._other_scalars = scalars + h * moments[-1, 2] * gap
@@ -155,16 +161,20 @@ class Adams(Adaptive):
         if self._doubts_smoothness or self.force.is_rough:
             actual = abs(h * moments.item(-1, 2))
         self.errors, total, ratio, low, middle, high = [], 0.0, 0.0, 0.0, 0.0, 0.0
+        # On a short line Python is most of a step's cost, and max() costs seven times a comparison.
         for (u, v, below, gap, above, unresolved), most in zip(rows, allowed, strict=True):
             unresolved *= coarse
             self.errors.append(error := actual * gap + unresolved)
             total += error + u + v
-            ratio, middle = max(ratio, error / most), max(middle, (same * gap + unresolved) / most)
-            low, high = (
-                max(low, (lower * below + unresolved) / most),
-                max(high, (higher * above + unresolved) / most),
-            )
-        del self.errors[len(sums) :]
+            if (found := error / most) > ratio:
+                ratio = found
+            if (found := (lower * below + unresolved) / most) > low:
+                low = found
+            if (found := (same * gap + unresolved) / most) > middle:
+                middle = found
+            if (found := (higher * above + unresolved) / most) > high:
+                high = found
+        del self.errors[len(speeds) :]
         if middle > _SUDDEN * self._usual:
             ratio *= abs(h * moments.item(-1, 2)) / actual
         elif abs(h) < abs(self._ages.item(1)) and (reach := self._reaches[1]):
@@ -182,8 +192,8 @@ class Adams(Adaptive):
     ) -> tuple[Diagonal | None, np.ndarray]:
         """Leave the predicted state's force in the transform, but for a term diagonal in the modes."""
         force, transform, split = self.force, self.flow.transform, self._split
-        if self._is_fused:
-            transform.sweep_points(force.block_kernel, (t, *force.block_points), True, True)  # type: ignore[arg-type]
+        if self._fused is not None:
+            transform.sweep_points(self._fused, (t, *force.block_points), True, True)
             return None, scalars
         if split is None:
             values, rates = self.forcing(
@@ -201,16 +211,17 @@ class Adams(Adaptive):
         moments, growths = self._moments, self._growths
         newton(self._ages, order, 0.0, h, moments, growths)
         actual = abs(moments.item(-1, 2) - moments.item(order - 1, 2) / growths.item(order - 1))
-        spreads = [abs(h)]  # a difference over uneven steps, as one over steps of h
-        for j, age in enumerate(self._ages[: order + 1].tolist(), 1):
-            spreads.append(spreads[-1] * j * h / (h + age))
+        spreads = [spread := abs(h)]  # a difference over uneven steps, as one over steps of h
+        for j, age in enumerate(self._ages.tolist()[: order + 1], 1):
+            spreads.append(spread := spread * j * h / (h + age))
         gammas = _ROUGH_GAMMA if self.force.is_rough else _GAMMA
-        like = (gammas[q] * spreads[q] for q in (order - 1, order, order + 1))
-        self._constants = (abs(h) * actual, abs(h) / (6 if order > 1 else 2), *like)  # type: ignore[assignment]
-
-    def _reach(self, h: float, index: int) -> float:
-        """The step at which the order below, this one or the one above would just meet the aim."""
-        return abs(h) * (_AIM / (self._estimates[index] + 1e-100)) ** (1 / (self._order + index))
+        self._constants = (
+            abs(h) * actual,
+            abs(h) / (6 if order > 1 else 2),
+            gammas[order - 1] * spreads[order - 1],
+            gammas[order] * spreads[order],
+            gammas[order + 1] * spreads[order + 1],
+        )
 
     def _accept(self, h: float, ratio: float) -> float:
         """Bring the history up to date, and choose the next order and step."""
@@ -228,8 +239,9 @@ class Adams(Adaptive):
         if self._guesses_slopes:
             # With one force a step, high orders are stable only while h² ∂g/∂u is below about 15 / 2^order.
             # Allowing for the mean slope of the force leaves only the spread about it to count.
-            for field, (square, *_, pull) in enumerate(self._sums):
-                history.slopes[field] = min(max(-pull / square, 0.0), 0.5 / (h * h)) if square else 0.0
+            for field, sums in enumerate(self._sums):
+                square, pull = sums[0], -sums[-1]
+                history.slopes[field] = min(pull / square, 0.5 / (h * h)) if square and pull > 0 else 0.0
         has_room = order < self.highest and (
             noise_gain(ages, order + 1, h * (1 + self._is_starting))
             < max(_NOISIEST, 1e-4 * self.tol / self.norm.eps)
@@ -237,32 +249,30 @@ class Adams(Adaptive):
         may_rise = has_room and self._known > order
         self._fold, self._known, self._same, self._doubts_smoothness = order, order + 1, self._same + 1, False
 
-        size, self._usual = abs(h), max(self._estimates[1], 0.8 * self._usual)
-        found = [
-            self._reach(h, 0) if order > 1 else 0.0,
-            self._reach(h, 1),
-            self._reach(h, 2) if may_rise else 0.0,
-        ]
+        size, (low, middle, high) = abs(h), self._estimates
+        self._usual = max(middle, 0.8 * self._usual)
+        # The steps at which the order below, this one and the one above would just meet the aim.
+        below = size * (_AIM / (low + 1e-100)) ** (1 / order) if order > 1 else 0.0
+        same = size * (_AIM / (middle + 1e-100)) ** (1 / (order + 1))
+        above = size * (_AIM / (high + 1e-100)) ** (1 / (order + 2)) if may_rise else 0.0
         if self._is_starting:
             # Each step brings one more point, and so one more order, for as long as that helps.
-            helps = has_room and (order < 3 or found[1] >= found[0] or self._estimates[1] < _NEGLIGIBLE)
-            if helps or found[1] > 2 * size:
+            helps = has_room and (order < 3 or same >= below or middle < _NEGLIGIBLE)
+            if helps or same > 2 * size:
                 self._order += helps
                 factor = (_AIM / (ratio + 1e-100)) ** (1 / (order + 1))
                 return h * min(max(factor, 1.0), 4.0 if order < 4 else 2.0)
             self._is_starting, self._reaches = False, [0.0, 0.0, 0.0]
-        most = 2.0 if self._reaches[1] else 1.0  # not just after a failure
-        # A difference passes through zero now and then, so a longer reach is believed only by degrees.
-        below, same, above = self._reaches = [
-            new if new < old or not old else old * min(new / old, 16.0) ** 0.3
-            for old, new in zip(self._reaches, found, strict=True)
-        ]
+        old, is_shrinking = self._reaches, same < size < last
+        most = 2.0 if old[1] else 1.0  # not just after a failure
+        self._reaches = [_believed(below, old[0]), _believed(same, old[1]), _believed(above, old[2])]
+        below, same, above = self._reaches
         if below > _DOWN * same and below >= above:
             self._order, self._reaches = order - 1, [0.0, below, same]
         elif above > _UP * same:
             self._order, self._reaches = order + 1, [same, above, 0.0]
         factor = self._reaches[1] / size
-        if found[1] < size < last:  # steps that have been shrinking will go on shrinking
+        if is_shrinking:  # such steps will go on shrinking
             factor *= max(size / last, 0.7)
         return h if 0.97 < factor < 1.08 else h * min(max(factor, 0.5), most)
 
@@ -318,10 +328,7 @@ class Adams(Adaptive):
         super().restore(saved, read)
         past = saved["adams"]
         self._order, self._known, self._ages[:], self._unit = (
-            past["order"],
-            past["known"],
-            past["ages"],
-            past["unit"],
+            past[key] for key in ("order", "known", "ages", "unit")
         )
         self._is_starting, self._reaches, self._rates[:] = past["starting"], past["reaches"], past["rates"]
         self._other_scalars, self._scalars = np.array(past["start_scalars"]), np.array(past["end_scalars"])

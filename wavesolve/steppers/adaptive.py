@@ -197,7 +197,7 @@ class Adaptive(Integrator):
         self._steps += 1
         if self._lookout.applies:
             self._lookout.passed(self.norm.speeds, h)
-        self._projection.doubt += min(ratio, 1.0) * self.tol
+        self._projection.doubt += (ratio if ratio < 1 else 1.0) * self.tol
         self._budget.watch(self.norm.speeds, abs(h))
         self.tol = self._budget.allowed(self._steps * self.stages)
         if stop is not None and not landing:

@@ -43,10 +43,11 @@ class ErrorBudget:
         share, amplification = 1 / 6 if self._is_free else 1.0, self._lingering.amplification
         if self._keeps_energy:  # errors only add up, so a short run may spend more on each step
             share, amplification = 2 + 30 / (1 + forces / 50), amplification - _MILD
+        allowed = min(share * self._base, self._loosest)
         # A steep passage takes many steps whose errors have one sign, so there the error is per unit of time.
-        brevity = min(max(2 * self._step / self._longest, _SHORTEST), 1) if self._longest else 1
-        amplification = min(max(amplification / 3, 1), _MOST_AMPLIFICATION)
-        return min(share * self._base, self._loosest) * brevity / amplification
+        if 2 * self._step < self._longest:
+            allowed *= max(2 * self._step / self._longest, _SHORTEST)
+        return allowed / min(amplification / 3, _MOST_AMPLIFICATION) if amplification > 3 else allowed
 
     def export(self) -> Record:
         return {"step": self._step, "longest": self._longest, "lingering": self._lingering.export()}
@@ -73,20 +74,21 @@ class Lingering:
     def watch(self, speeds: Sequence[float], time: float) -> None:
         """Take note of the speeds, a `time` after the last ones."""
         rise = math.inf
-        for speed, record in zip(speeds, self._records, strict=True):
-            last, before, top, hardest, slow, gentle = record
+        for field, speed in enumerate(speeds):
+            last, before, top, hardest, slow, gentle = self._records[field]
             change = abs(speed - last) / time if last == last else 0.0
             # A speed that passes through zero may be the same on both sides, but not twice running.
-            push, top, hardest = max(change, before), max(top, speed), max(hardest, change)
+            push = before if before > change else change
+            top, hardest = speed if speed > top else top, change if change > hardest else hardest
             if top and hardest:
                 now, quietest = max(speed / top, push / hardest), max(slow / top, gentle / hardest)
                 if now < quietest:
                     slow, gentle = speed, push
-                if now < math.inf:
-                    rise = min(rise, now / max(quietest, 1e-8))
-            record[:] = speed, change if last == last else math.inf, top, hardest, slow, gentle
-        if rise < math.inf:
-            self.amplification = max(self.amplification, rise * rise)
+                if (found := now / (quietest if quietest > 1e-8 else 1e-8)) < rise:
+                    rise = found
+            self._records[field] = [speed, change if last == last else math.inf, top, hardest, slow, gentle]
+        if self.amplification < rise * rise < math.inf:
+            self.amplification = rise * rise
 
     def export(self) -> Record:
         return {"amplification": self.amplification, "records": [list(map(repr, r)) for r in self._records]}

@@ -51,11 +51,10 @@ class ErrorNorm:
         That is the `share` of u_t, but no less than what rounding does to u_t, or to u at the rate `noise`.
         """
         share, noise, tiny = max(share, self.eps / 2), noise * self.eps, self.tiny
-        self.speeds = speeds
-        self.allowed = allowed = [
-            share * max(speed, recent, least) + noise * height + tiny
-            for height, speed, recent, least in zip(heights, speeds, self._recent, self._least, strict=True)
-        ]
+        recent, least, allowed = self._recent, self._least, []
+        for field, speed in enumerate(speeds):
+            allowed.append(share * max(speed, recent[field], least[field]) + noise * heights[field] + tiny)
+        self.speeds, self.allowed = speeds, allowed
         return allowed
 
     def errors(
