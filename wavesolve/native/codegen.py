@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
@@ -27,7 +26,7 @@ _TEMPLATES |= {"besselj": "besselj(int({}), {})", "Heaviside": "(0.5 + 0.5 * np.
 class _Printer(PythonCodePrinter):
     """Code without branches, which numba compiles for one point and numpy runs on arrays."""
 
-    def _print(self, expr: Any, **options: Any) -> str:
+    def _print(self, expr: sp.Basic, **options: object) -> str:
         name = type(expr).__name__
         if name in _CALLS:
             return f"{_CALLS[name]}({', '.join(map(self._print, expr.args))})"
@@ -72,7 +71,7 @@ def kernel_source(layout: Layout, terms: Sequence[Term], count: int) -> str:
     SINGULAR says whether a gradient may be 0/0.
     """
     rows = sp.symbols(f"u0:{len(layout.rows)}", real=True)
-    symbols: dict[str, Any] = {}
+    symbols: dict[str, sp.Expr] = {}
     for (name, part), row in zip(layout.rows, rows, strict=True):
         symbols[name] = symbols.get(name, 0) + (sp.I * row if part else row)
     results, energy, singular = [sp.S.Zero] * layout.components, sp.S.Zero, False
@@ -132,12 +131,12 @@ def _loop(layout: Layout, count: int, others: list[str], singular: bool) -> list
     return lines + ["    sums[start] = total"] * layout.sums_potential
 
 
-def _may_be_singular(expr: Any, rows: set[Any]) -> bool:
+def _may_be_singular(expr: sp.Expr, rows: set[sp.Symbol]) -> bool:
     risky = [power.base for power in expr.atoms(sp.Pow) if not power.exp.is_nonnegative]
     return any(part.free_symbols & rows for part in [*risky, *expr.atoms(sp.log, sp.cot, sp.csc)])
 
 
-def _degree(expr: Any, parts: set[Any]) -> float:
+def _degree(expr: sp.Expr, parts: set[sp.Symbol]) -> float:
     """Counted without expanding, which could take very long."""
     if not expr.free_symbols & parts:
         return 0

@@ -9,11 +9,12 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesolve import cache
+from wavesolve._types import Reals
 from wavesolve._version import __version__
 from wavesolve.formulas import Formula
 from wavesolve.formulas.mistakes import Mistake
@@ -28,23 +29,23 @@ _building = threading.Lock()
 
 class ForceKernel(NamedTuple):
     #: `loop(block, start, t, numbers, sums, x, ...)` replaces u by the force. See `plain_loop`.
-    loop: Any
+    loop: Callable[..., None]
     #: The formulas' constants, after a first entry that multiplies the potential's force.
     numbers: np.ndarray
     #: The force's degree in its inputs, or None if it is not a polynomial.
     degree: int | None
     #: `point(*rows, t, *numbers, x, ...)` gives the force on each component, in numpy.
-    point: Callable[..., Any]
+    point: Callable[..., tuple[Reals, ...]]
 
 
 def plain_loop(
-    point: Callable[..., Any],
+    point: Callable[..., tuple[Reals, ...]],
     layout: Layout,
     singular: bool,
     block: np.ndarray,
     start: int,
     t: float,
-    *rest: Any,
+    *rest: np.ndarray,
 ) -> None:
     """Replace u by −∇V + forces in a block of points that begins at the local index `start` of x."""
     numbers, sums, x, *others = rest
@@ -97,16 +98,18 @@ def _module(name: str, source: str, layout: Layout) -> ModuleType:
 
     # The source holds only what sympy printed of a checked formula, never the user's text.
     code = compile(source, f"<{name}>", "exec")
-    plain: dict[str, Any] = {"np": np, **elementary.PLAIN}
-    exec(code, plain)
-    twin = functools.partial(plain_loop, plain["point"], layout, plain["SINGULAR"])
-    module: Any = ModuleType(name)
+    plain, module = ModuleType(name), ModuleType(name)
+    vars(plain).update(elementary.PLAIN, np=np)
     vars(module).update(elementary.COMPILED, np=np, NUDGE=NUDGE, add=elementary.add)
-    exec(code, vars(module))
-    module.plain_point, module.point = plain["point"], jit.inline(module.point)
-    module.loop = jit.kernel(twin, allocates=False, source=source)(module.loop)
-    if "besselj" in source:
-        module.loop = module.loop.plain
+    for each in (plain, module):
+        exec(code, vars(each))
+    twin = functools.partial(plain_loop, plain.point, layout, plain.SINGULAR)
+    loop = jit.kernel(twin, allocates=False, source=source)(module.loop)
+    vars(module).update(
+        plain_point=plain.point,
+        point=jit.inline(module.point),
+        loop=vars(loop)["plain"] if "besselj" in source else loop,
+    )
     return module
 
 

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
@@ -31,7 +30,7 @@ _BIAS = 2.0**52 + 1023
 
 
 @inline
-def _horner(coefficients: Any, x: Any) -> Any:
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
     total = coefficients[0]
     for index in range(1, len(coefficients)):
         total = total * x + coefficients[index]
@@ -39,14 +38,14 @@ def _horner(coefficients: Any, x: Any) -> Any:
 
 
 @inline
-def _clip(x: Any, lo: Any, hi: Any) -> Any:
+def _clip(x: float, lo: float, hi: float) -> float:
     """NaN passes through."""
     x = lo if x < lo else x
     return hi if x > hi else x
 
 
 @inline
-def _shifted_sine(x: Any, quarters: Any) -> Any:
+def _shifted_sine(x: float, quarters: float) -> float:
     """sin(x + quarters · π/2)."""
     k = np.rint(x * (2 / np.pi))
     r = _clip(x - k * _HALF_PI[0] - k * _HALF_PI[1] - k * _HALF_PI[2], -1.0, 1.0)
@@ -58,12 +57,12 @@ def _shifted_sine(x: Any, quarters: Any) -> Any:
 
 
 @inline
-def _two_to(k: Any) -> Any:
+def _two_to(k: float) -> float:
     return np.int64(np.float64(k + _BIAS).view(np.int64) << 52).view(np.float64)
 
 
 @inline
-def _exp_minus(x: Any, one: Any) -> Any:
+def _exp_minus(x: float, one: float) -> float:
     """exp(x) − one, where `one` is 0 or 1. 2^k is applied in halves, each of which is a normal number."""
     x = _clip(x, -750.0, 720.0)
     k = np.rint(x * (1 / math.log(2)))
@@ -73,34 +72,34 @@ def _exp_minus(x: Any, one: Any) -> Any:
     return (first * r * _horner(_EXPONENTIAL, r) + (first - one * _two_to(half - k))) * second
 
 
-def _sinh(x: Any) -> Any:
+def _sinh(x: float) -> float:
     grown = _exp_minus(abs(x), 1.0)
     return math.copysign(0.5 * (grown + 1 / (1 + 1 / grown)), x)
 
 
-def _cosh(x: Any) -> Any:
+def _cosh(x: float) -> float:
     grown = _exp_minus(abs(x), 0.0)
     return 0.5 * (grown + 1 / grown)
 
 
-def _tanh(x: Any) -> Any:
+def _tanh(x: float) -> float:
     fallen = _exp_minus(-2 * abs(x), 1.0)
     return math.copysign(fallen / (fallen + 2), x)
 
 
 @numba.njit(fastmath={"reassoc"}, forceinline=True)
-def add(total: Any, term: Any) -> Any:
+def add(total: float, term: float) -> float:
     """One step of a sum whose order is free, so that its loop can be vectorised."""
     return total + term
 
 
-def _besselj(order: int, x: Any) -> Any:
+def _besselj(order: int, x: np.ndarray) -> np.ndarray:
     from scipy.special import jv
 
     return FUNCTIONS[f"j{order}"](x) if order in (0, 1) else jv(order, x)
 
 
-_OWN: dict[str, Callable[..., Any]] = {
+_OWN: dict[str, Callable[..., float]] = {
     "sin": lambda x: _shifted_sine(x, 0.0),
     "cos": lambda x: _shifted_sine(x, 1.0),
     "exp": lambda x: _exp_minus(x, 0.0),

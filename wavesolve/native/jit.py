@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from numba.core.runtime import rtsys
-
 import contextlib
 import functools
 import inspect
@@ -11,24 +9,31 @@ import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.codegen import CPUCodegen
+from numba.core.cpu import CPUContext
+from numba.core.runtime import rtsys
 
 from wavesolve import cache
 
-Function = Callable[..., Any]
+Result = TypeVar("Result")
 
 #: False under NUMBA_DISABLE_JIT=1, when every kernel is its numpy twin.
 COMPILING: bool = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def kernel(
-    plain: Function, *, fastmath: tuple[str, ...] = ("contract",), allocates: bool = True, source: str = ""
-) -> Callable[[Function], Any]:
+    plain: Callable[..., Result],
+    *,
+    fastmath: tuple[str, ...] = ("contract",),
+    allocates: bool = True,
+    source: str = "",
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """A decorator that compiles a function on first use, to run without the GIL, and keeps it on disk.
 
     `plain` does the same in numpy, from the same arguments. It runs instead under NUMBA_DISABLE_JIT=1, and
@@ -40,23 +45,23 @@ def kernel(
     """
 
     @functools.wraps(plain)
-    def quiet(*arguments: Any) -> Any:
+    def quiet(*arguments: object) -> Result:
         with np.errstate(all="ignore"):  # compiled code overflows in silence, and the run reports it
             return plain(*arguments)
 
-    def decorate(function: Function) -> Any:
-        result: Any = quiet
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        result = quiet
         if COMPILING:
-            options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
-            result = numba.njit(function, fastmath=set(fastmath), **options)
-            result._cache = _MachineCode(function, source)
-        result.plain = quiet
+            options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "fastmath": set(fastmath)}
+            result = numba.njit(function, **options)  # type: ignore[call-overload]
+            vars(result)["_cache"] = _MachineCode(function, source)
+        vars(result)["plain"] = quiet
         return result
 
     return decorate
 
 
-def inline(function: Function) -> Any:
+def inline(function: Callable[..., Result]) -> Callable[..., Result]:
     """A helper that is compiled into the kernels that call it."""
     return numba.njit(inline="always", error_model="numpy")(function)
 
@@ -68,10 +73,10 @@ class _MachineCode(caching.NullCache):
     index that parallel workers overwrite.
     """
 
-    def __init__(self, function: Function, source: str) -> None:
+    def __init__(self, function: Callable[..., object], source: str) -> None:
         self._function, self._source = function, source
 
-    def _name(self, signature: Any, codegen: Any) -> str:
+    def _name(self, signature: object, codegen: CPUCodegen) -> str:
         function = self._function
         sources = sorted(map(_file_digest, _files_used(function, set())))
         if not self._source:
@@ -81,7 +86,7 @@ class _MachineCode(caching.NullCache):
         what = function.__module__, function.__qualname__, closure, signature, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
         return f"kernel-{cache.digest(repr((tools, what, sources, self._source)))}"
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: object, target_context: CPUContext) -> compiler.CompileResult | None:
         # Machine code needs only numba's runtime. Its own cache would load the whole compiler here.
         rtsys.initialize(target_context)
         with contextlib.suppress(Exception):  # whatever is wrong with an entry, compiling again cures it
@@ -89,13 +94,13 @@ class _MachineCode(caching.NullCache):
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(entry))
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def save_overload(self, sig: object, cres: Any) -> None:
         if not cres.library.has_dynamic_globals:  # an address is good for this process only
             with contextlib.suppress(OSError, pickle.PicklingError):
                 cache.save(self._name(sig, cres.codegen), serialize.dumps(cres._reduce()))
 
 
-def _files_used(function: Any, found: set[str]) -> set[str]:
+def _files_used(function: Callable[..., object], found: set[str]) -> set[str]:
     """This file, and those of the package's functions and classes that `function` may reach by name."""
     found.add(__file__)
     names = function.__code__.co_names

@@ -8,75 +8,61 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from wavesolve.native.vectors import Vector, intrinsic, prefetch, unpacked
+from wavesolve.native.vectors import Buffer, Sum, Value, intrinsic
 
 _AHEAD = 96  # modes
+_DOUBLE = ir.DoubleType()
 
 
 @dataclass
 class _Modes:
-    """`count` neighbouring modes from `column` on, each of `parts` reals, and their entries in a table."""
+    """`count` neighbouring modes from `index` on, each of `parts` reals, and their `entry` in a table."""
 
-    builder: Any
-    real: Any
     parts: int
     count: int
-    column: Any
-    entry: Any
+    index: Value
+    entry: Value
     mirrored: bool
 
-    def load(self, row: Any) -> Vector:
-        return Vector.load(self.builder, row, self.column, self.real, self.count * self.parts)
+    def load(self, row: Buffer) -> Value:
+        return row.load(self.index, self.count * self.parts)
 
-    def look_up(self, table: Any, line: int = 0) -> Vector:
-        """From a table of one line, or from a `line` of several."""
-        builder = self.builder
-        width = cgutils.unpack_tuple(builder, table.shape)[-1]
-        index = builder.add(self.entry, builder.mul(width, width.type(line)))
-        entries = Vector.load(builder, table, index, table.data.type.pointee, self.count)
-        order = [lane // self.parts for lane in range(self.count * self.parts)]
+    def look_up(self, table: Buffer, line: int = 0, part: int = 0) -> Value:
+        """From a table of one line, or from a `line` of several. `part` is 1 for the imaginary part."""
+        entries = table.load((self.entry + table.shape[-1] * line) * table.parts, self.count * table.parts)
+        order = [lane // self.parts * table.parts + part for lane in range(self.count * self.parts)]
         return entries.shuffled(order[::-1] if self.mirrored else order)
 
 
-def _real_type(row: Any) -> Any:
-    return getattr(row.dtype, "underlying_float", row.dtype)
-
-
-def _along(context: Any, builder: Any, kind: Any, row: Any, table: Any) -> Iterator[_Modes]:
+def _along(row: Buffer, table: Buffer) -> Iterator[_Modes]:
     """Emit four loops over a row: whole registers and then the rest, first forwards and then mirrored."""
-    real, parts = _real_type(kind), 1 + isinstance(kind.dtype, types.Complex)
-    wide = Vector.lanes(real) // parts
-    columns, width = row.nitems, cgutils.unpack_tuple(builder, table.shape)[-1]
-    number = columns.type
-    half = builder.lshr(builder.add(columns, number(1)), number(1))
-    middle = builder.select(builder.icmp_signed("==", width, columns), columns, half)
-    for first, stop, mirrored in ((number(0), middle, False), (middle, columns, True)):
-        cut = builder.sub(stop, builder.and_(builder.sub(stop, first), number(wide - 1)))
+    wide, columns = row.lanes // row.parts, row.shape[-1]
+    middle = columns.where(columns.equals(table.shape[-1]), (columns + 1) >> 1)
+    for first, stop, mirrored in ((columns.constant(0), middle, False), (middle, columns, True)):
+        cut = stop - ((stop - first) & (wide - 1))
         for begin, end, count in ((first, cut, wide), (cut, stop, 1)):
-            with cgutils.for_range_slice(builder, begin, end, number(count)) as (column, _):
-                entry = builder.sub(builder.sub(columns, column), number(count - 1)) if mirrored else column
-                yield _Modes(builder, context.get_value_type(real), parts, count, column, entry, mirrored)
+            for column in begin.until(end, count):
+                entry = columns - column - (count - 1) if mirrored else column
+                yield _Modes(row.parts, count, column * row.parts, entry, mirrored)
 
 
-def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, kick: Any) -> Iterator[Any]:
+def _steps(
+    builder: ir.IRBuilder, us: Buffer, vs: Buffer, work: Buffer, table: Buffer, kick: Value | None
+) -> Iterator[tuple[_Modes, Value, Value]]:
     """Emit a step of every mode, for either kind of table. Yields the modes, and their new u and v."""
-    us, vs, work = rows
-    lines = cgutils.unpack_tuple(builder, table.shape)[0]
-    with builder.if_else(builder.icmp_signed("==", lines, lines.type(3))) as branches:
+    with builder.if_else(table.shape[0].equals(3)) as branches:
         for branch, sheared in zip(branches, (True, False), strict=True):
             with branch:
-                for modes in _along(context, builder, kind, us, table):
+                for modes in _along(us, table):
                     for row in (us, vs):
-                        prefetch(builder, row, builder.add(modes.column, modes.column.type(_AHEAD)))
+                        row.prefetch(modes.index + _AHEAD * row.parts)
                     u, v = modes.load(us), modes.load(vs)
                     if kick is not None:
-                        v += Vector.filled(builder, kick, v.value.type.count) * modes.load(work)
+                        v += kick.filled(v.lanes) * modes.load(work)
                     if sheared:
                         a, b, sign = (modes.look_up(table, line) for line in range(3))
                         v -= a * u
@@ -86,68 +72,45 @@ def _steps(context: Any, builder: Any, kind: Any, rows: list[Any], table: Any, k
                     else:
                         xx, xv, vx, vv = (modes.look_up(table, line) for line in range(4))
                         x, y = xx * u + xv * v, vx * u + vv * v
-                        if _real_type(kind).bitwidth == 32:
+                        if us.bits == 32:
                             keep = modes.look_up(table, 4)
                             x, y = keep * u + x, keep * v + y
                         u, v = x, y
                     for row, value in ((us, u), (vs, v), (work, u)):
-                        value.store(row, modes.column)
+                        row.store(modes.index, value)
                     yield modes, u, v
 
 
-@intrinsic
-def kick_and_step(typing: Any, u: Any, v: Any, work: Any, table: Any, kick: Any) -> Any:
+@intrinsic()
+def kick_and_step(
+    builder: ir.IRBuilder, u: Buffer, v: Buffer, work: Buffer, table: Buffer, kick: Value
+) -> None:
     """v += kick · work; one step; work = u. The table's lines are as `exact_step` reads them."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        *rows, tables, weight = unpacked(context, builder, signature, values)
-        for _ in _steps(context, builder, u, rows, tables, weight):
-            pass
-
-    return types.void(u, v, work, table, _real_type(u)), emit
+    for _ in _steps(builder, u, v, work, table, kick):
+        pass
 
 
-@intrinsic
-def step_and_measure(typing: Any, u: Any, v: Any, work: Any, table: Any, omega2: Any, weights: Any) -> Any:
+@intrinsic(types.float64)
+def step_and_measure(
+    builder: ir.IRBuilder, u: Buffer, v: Buffer, work: Buffer, table: Buffer, omega2: Buffer, weights: Buffer
+) -> Value:
     """One step; work = u. Returns Σ weights · (|v|² + ω² |u|²)."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        *rows, tables, squares, factors = unpacked(context, builder, signature, values)
-        sums: dict[int, Any] = {}  # a running sum for each width of vector
-        start = builder.block
-        for modes, position, velocity in _steps(context, builder, u, rows, tables, None):
-            x, y = position.widened(), velocity.widened()
-            energy = modes.look_up(factors) * (y * y + modes.look_up(squares) * x * x)
-            if (lanes := energy.value.type.count) not in sums:
-                sums[lanes] = cgutils.alloca_once(builder, energy.value.type)
-                with builder.goto_block(start):
-                    builder.store(energy.value.type(None), sums[lanes])
-            builder.store((Vector(builder, builder.load(sums[lanes])) + energy).value, sums[lanes])
-        total = ir.DoubleType()(0)
-        for lanes, place in sums.items():
-            for lane in range(lanes):
-                total = builder.fadd(
-                    total, builder.extract_element(builder.load(place), ir.IntType(32)(lane))
-                )
-        return total
-
-    return types.float64(u, v, work, table, omega2, weights), emit
+    sums = {lanes: Sum(builder, _DOUBLE, lanes) for lanes in (u.lanes, u.parts)}
+    for modes, position, velocity in _steps(builder, u, v, work, table, None):
+        x, y = position.rounded_to(_DOUBLE), velocity.rounded_to(_DOUBLE)
+        sums[x.lanes].add(modes.look_up(weights) * (y * y + modes.look_up(omega2) * x * x))
+    first, *others = (part.total().lane(lane) for lanes, part in sums.items() for lane in range(lanes))
+    return sum(others, first)
 
 
-@intrinsic
-def add_product(typing: Any, target: Any, factors: Any, source: Any) -> Any:
+@intrinsic()
+def add_product(builder: ir.IRBuilder, target: Buffer, factors: Buffer, source: Buffer) -> None:
     """target += factors · source. The factors may be complex if the rows are."""
-
-    def by_elements(target: Any, factors: Any, source: Any) -> None:
-        for j in range(target.size):
-            target[j] += factors[j if j < factors.size else target.size - j] * source[j]
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        if isinstance(factors.dtype, types.Complex):
-            context.compile_internal(builder, by_elements, signature, values)
-            return
-        result, table, row = unpacked(context, builder, signature, values)
-        for modes in _along(context, builder, target, result, table):
-            (modes.load(result) + modes.look_up(table) * modes.load(row)).store(result, modes.column)
-
-    return types.void(target, factors, source), emit
+    for modes in _along(target, factors):
+        values = modes.load(source)
+        total = modes.load(target) + modes.look_up(factors).rounded_to(source.real) * values
+        if factors.parts == 2:
+            times_i = values.shuffled(lane ^ 1 for lane in range(values.lanes))
+            times_i *= values.constant([-1.0, 1.0] * modes.count)
+            total += modes.look_up(factors, part=1).rounded_to(source.real) * times_i
+        target.store(modes.index, total)

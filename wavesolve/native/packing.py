@@ -10,14 +10,11 @@ FFTW only arrays that are. Lines must have 16 points or more, or the two ends of
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.core import cgutils
+from llvmlite import ir
 
 from wavesolve.native.jit import kernel
-from wavesolve.native.vectors import Vector, intrinsic, prefetch, unpacked
+from wavesolve.native.vectors import Buffer, Value, intrinsic
 
 
 def twiddles(n: int, dtype: np.dtype, inverse: bool) -> np.ndarray:
@@ -27,44 +24,27 @@ def twiddles(n: int, dtype: np.dtype, inverse: bool) -> np.ndarray:
     return np.array([np.repeat(factors.real, 2), np.outer(factors.imag, [-1, 1]).ravel()], dtype)
 
 
-@intrinsic
+@intrinsic()
 def _interior(
-    typing: Any, source: Any, here: Any, there: Any, target: Any, near: Any, far: Any, table: Any, scale: Any
-) -> Any:
-    """Modes 1 to m/2 of a row, and their mirror images in the opposite row. Integers are offsets."""
-    lanes = Vector.lanes(source.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        old, a, b, new, c, d, factors, size = unpacked(context, builder, signature, values)
-        width = cgutils.unpack_tuple(builder, factors.shape)[1]
-        number, real = width.type, context.get_value_type(source.dtype)
-        conjugate = Vector.constants(builder, real, [1.0, -1.0] * (lanes // 2))
-        factor = Vector.filled(builder, size, lanes)
-        # The rows to come are on their way meanwhile. A row's opposite moves the other way.
-        ahead = builder.mul(width, builder.add(builder.udiv(number(256), width), number(1)))
-        behind = builder.select(builder.icmp_signed("==", a, b), ahead, builder.neg(ahead))
-        swap = [lane ^ 1 for lane in range(lanes)]
-        with cgutils.for_range_slice(builder, number(2), builder.lshr(width, number(1)), number(lanes)) as (
-            j,
-            _,
-        ):
-            mirror = builder.sub(builder.sub(width, j), number(lanes))
-            first = Vector.load(builder, old, builder.add(a, j), real, lanes)
-            second = conjugate * Vector.load(builder, old, builder.add(b, mirror), real, lanes).shuffled(
-                swap[::-1]
-            )
-            prefetch(builder, old, builder.add(builder.add(a, j), ahead))
-            prefetch(builder, old, builder.add(builder.add(b, mirror), behind))
-            gap = first - second
-            re, im = (
-                Vector.load(builder, factors, place, real, lanes) for place in (j, builder.add(width, j))
-            )
-            turned = re * gap + im * gap.shuffled(swap)
-            (factor * second + turned).store(new, builder.add(c, j))
-            (conjugate * (factor * first - turned)).shuffled(swap[::-1]).store(new, builder.add(d, mirror))
-
-    index = types.intp
-    return types.void(source, index, index, target, index, index, table, source.dtype), emit
+    builder: ir.IRBuilder, old: Buffer, a: Value, b: Value, new: Buffer, c: Value, d: Value, table: Buffer,
+    scale: Value,
+) -> None:  # fmt: skip
+    """Modes 1 to m/2 of the row at `a`, and their mirror images in that at `b`, to those at `c` and `d`."""
+    lanes, width = old.lanes, table.shape[1]
+    factor, swap = scale.filled(lanes), [lane ^ 1 for lane in range(lanes)]
+    conjugate = factor.constant([1.0, -1.0] * (lanes // 2))
+    # The rows to come are on their way meanwhile. A row's opposite moves the other way.
+    ahead = width * (width.constant(256) / width + 1)
+    behind = ahead.where(a.equals(b), 0 - ahead)
+    for j in width.constant(2).until(width >> 1, lanes):
+        mirror = width - j - lanes
+        first, second = old.load(a + j, lanes), conjugate * old.load(b + mirror, lanes).shuffled(swap[::-1])
+        old.prefetch(a + j + ahead)
+        old.prefetch(b + mirror + behind)
+        gap = first - second
+        turned = table.load(j, lanes) * gap + table.load(width + j, lanes) * gap.shuffled(swap)
+        new.store(c + j, factor * second + turned)
+        new.store(d + mirror, (conjugate * (factor * first - turned)).shuffled(swap[::-1]))
 
 
 def _rows(packed: np.ndarray, work: np.ndarray, opposite: np.ndarray, table: np.ndarray) -> list[np.ndarray]:
@@ -90,7 +70,7 @@ def _plain_pack(packed: np.ndarray, work: np.ndarray, opposite: np.ndarray, tabl
 
 
 @kernel(_plain_unpack, allocates=False)
-def unpack(packed: Any, work: Any, opposite: Any, table: Any) -> None:
+def unpack(packed: np.ndarray, work: np.ndarray, opposite: np.ndarray, table: np.ndarray) -> None:
     """Z to X. Both are real views (components, x, rows · columns); `opposite` gives each row's −ky."""
     width, pitch = table.shape[1], packed.shape[2] // opposite.size
     for c in range(packed.shape[0]):
@@ -108,7 +88,7 @@ def unpack(packed: Any, work: Any, opposite: Any, table: Any) -> None:
 
 
 @kernel(_plain_pack, allocates=False)
-def pack(packed: Any, work: Any, opposite: Any, table: Any) -> None:
+def pack(packed: np.ndarray, work: np.ndarray, opposite: np.ndarray, table: np.ndarray) -> None:
     """X to Z. As FFTW does, it drops the part of the first and last columns that no real field has."""
     width, pitch = table.shape[1], packed.shape[2] // opposite.size
     for c in range(packed.shape[0]):

@@ -10,10 +10,11 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 import pyfftw
+from numpy.typing import DTypeLike
 
 from wavesolve import cache
 from wavesolve.errors import InputError
@@ -32,7 +33,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_planner._at_fork_reinit)  # type: ignore[attr-defined]
 
 
-def aligned(shape: Sequence[int], dtype: Any) -> np.ndarray:
+def aligned(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line, as SIMD needs."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
@@ -46,7 +47,7 @@ class Recycler:
     Fresh memory has to be mapped page by page, which can take longer than the transform that fills it.
     """
 
-    def __init__(self, shape: Sequence[int], dtype: Any) -> None:
+    def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self._shape, self._dtype = shape, dtype
         self._free: deque[np.ndarray] = deque(maxlen=3)
 
@@ -68,7 +69,12 @@ class Plan:
     _lock = _planner  # still at hand when the module is being torn down
 
     def __init__(
-        self, source: np.ndarray, target: np.ndarray, axes: Sequence[int], direction: Any, measure: bool
+        self,
+        source: np.ndarray,
+        target: np.ndarray,
+        axes: Sequence[int],
+        direction: str | list[str],
+        measure: bool,
     ) -> None:
         longest = max(array.shape[axis] for array in (source, target) for axis in axes)
         measure = measure and longest <= _LONGEST_MEASURED
@@ -89,7 +95,7 @@ class Plan:
                 source, target, tuple(axes), direction, flags, threads=1, planning_timelimit=_PLANNING_SECONDS
             ).execute
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> NoReturn:
         raise TypeError("a Simulation cannot be copied or pickled; start another from its u and v")
 
     def __del__(self) -> None:
@@ -98,7 +104,12 @@ class Plan:
 
 
 def _piecewise(
-    source: np.ndarray, target: np.ndarray, axes: Sequence[int], direction: Any, measure: bool, wide: int
+    source: np.ndarray,
+    target: np.ndarray,
+    axes: Sequence[int],
+    direction: str | list[str],
+    measure: bool,
+    wide: int,
 ) -> Callable[[], None]:
     """A transform of arrays whose stride along the axis `wide` is too long for pyFFTW."""
     axes = [axis % source.ndim for axis in axes]
