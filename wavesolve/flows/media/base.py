@@ -132,9 +132,10 @@ class PointFlow(Flow):
         now, change = self.fields(state), self.fields(out)
         memory, rates = operator.memory(state), operator.memory(out)
         operator.apply_with_loss(now, change[0], memory, rates)
-        if operator.memory_size > operator.layers_size:
-            rates[operator.layers_size :] = 0
-            operator.relax(change[0], memory, rates, rates, np.eye(1, 5, dtype=out.dtype)[0])
+        if (losses := operator.loss_memory(out)).size:  # their rates are a term with no past
+            losses[...] = 0
+            terms = operator.loss_memory(state), losses, losses, losses
+            operator.relax(change[0].reshape(rows[1:]), terms, np.eye(1, 9, dtype=out.dtype)[0])
         fields = now.reshape(rows), force.reshape(rows[1:]), change.reshape(rows)
         operator.over_points(kernels.rates, *fields, *self._coefficients)
         if (companion := operator.companion(force)) is not None:

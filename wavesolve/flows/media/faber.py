@@ -1,7 +1,7 @@
 """The flow with variable damping or absorbing layers: y′ = Ay + sources, by a series for exp(hA).
 
 A is not self-adjoint, but its spectrum lies in a rectangle: no higher than ω_max, and no further left than
-the fastest decay. See `ellipse` for the series.
+the fastest decay. See `oval` for the series.
 """
 
 from __future__ import annotations
@@ -18,21 +18,20 @@ from wavesolve.errors import InputError, warn
 from wavesolve.flows.base import between
 from wavesolve.flows.media import kernels
 from wavesolve.flows.media.base import Bound, PointFlow, substeps
-from wavesolve.flows.media.ellipse import Ellipse, fit
 from wavesolve.flows.media.emitters import Adder, Array, Emitter, Profile
 from wavesolve.flows.media.impulses import Impulses, impulses, responses
 from wavesolve.flows.media.injection import Injection
 from wavesolve.flows.media.operators import Operator
+from wavesolve.flows.media.oval import Oval, Spectrum, fit
 from wavesolve.flows.media.series import converged, outside_bound, terms_needed
 from wavesolve.model.point_forces import batches
 from wavesolve.model.problem import Problem
 from wavesolve.signals.pieces import gauss
 
-# The ellipse reaches into the right half-plane, where exp(hζ) is large, and so are the terms that must
-# cancel. A step is kept to this many e-folds there, and to about this many terms.
-_GROWTH, _RADIANS = 6.0, 400.0
-# A slimmer ellipse than the smallest takes more terms, but longer steps. This share of its overhang is best.
-_SLIMMING = 0.45
+# The oval reaches into the right half-plane, where exp(hζ) is large, and so are the terms that must cancel.
+# A step is kept to so many e-folds there, of which a growing mode may take so many. It has about so many
+# terms, since fitting a source to them costs the cube of their number.
+_GROWTH, _OWN_GROWTH, _TERMS = 5.0, 3.5, 300
 # Energy in the layers need not fall steadily, so it must rise by this factor, from more than a trace.
 _REBOUND, _NEGLIGIBLE = 4.0, 1e-6
 _STEPS_PER_DRIFT = 4
@@ -44,11 +43,20 @@ _MOST_SAMPLES = 16
 
 
 class _Step(NamedTuple):
-    ellipse: Ellipse
+    oval: Oval
     nodes: np.ndarray
     #: The series for the change in the state, and for the response to an impulse spread evenly over the step.
     change: np.ndarray
     forced: np.ndarray
+
+
+class _Parts(NamedTuple):
+    """A flat state, and views of it."""
+
+    state: np.ndarray
+    fields: np.ndarray
+    v: np.ndarray
+    memory: np.ndarray
 
 
 class _Injected(NamedTuple):
@@ -63,12 +71,10 @@ class FaberFlow(PointFlow):
     def __init__(self, problem: Problem, rule: str, operator: Operator, sources: Bound) -> None:
         super().__init__(problem, rule, operator, sources)
         self.dense_probes = rule == "exact"
-        self._left = -(2 * operator.largest_damping + operator.absorption + operator.growth)
-        self._rectangle = (self._left, operator.growth, 1.01 * self.omega_max or 1e-300)
+        left = -(2 * operator.largest_damping + operator.absorption + operator.growth)
+        shoulder = max(left, -operator.wave_decay)
+        self._spectrum = Spectrum(left, shoulder, operator.growth, 1.01 * self.omega_max or 1e-300)
         self._rate = self.spectral_radius
-        smallest = Ellipse.around(*self._rectangle)
-        self._overhang = _SLIMMING * (smallest.centre + smallest.across - operator.growth)
-        self._tallest = Ellipse.around(*self._rectangle, self._overhang).up
         self.longest_drift = _STEPS_PER_DRIFT * self._longest(1.0)
         is_fed = problem.is_nonlinear or self.emitters or problem.sources.moving or operator.growth
         is_symmetric = operator.modes is None or not operator.modes.is_matrix
@@ -80,18 +86,27 @@ class FaberFlow(PointFlow):
     @property
     def work_rate(self) -> float:
         """About how many times a long drift applies Ω² in each unit of time."""
-        return 1.7 * self._tallest
+        return 0.9 * self._oval(h := self._longest(1.0), "exact").terms / h
 
     @cached_property
     def work(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Room for three states, for `raw` and for the rates in the layers. Deleting it frees the memory."""
+        """Room for four states, for `raw` and for the rates in the layers. Deleting it frees the memory."""
         operator, dtype = self.operator, self.domain.dtype
-        states = np.empty((3, self.state.size), dtype)
+        states = np.empty((4, self.state.size), dtype)
         return states, np.empty(operator.shape, dtype), np.empty(operator.layers_size, dtype)
 
+    def _growth(self, direction: float) -> float:
+        return self._spectrum.right if direction > 0 else -self._spectrum.left
+
     def _longest(self, direction: float) -> float:
-        growth = self.operator.growth if direction > 0 else -self._left
-        return min(_GROWTH / (growth + self._overhang), _RADIANS / self._tallest)
+        def find() -> float:
+            limit = _OWN_GROWTH / (self._growth(direction) or 1e-300)
+            h = min(limit, _TERMS / 1.5 / (self._rate or 1e-150))
+            for _ in range(2):
+                h = min(limit, h * _TERMS / self._oval(math.copysign(h, direction), "exact").terms)
+            return h
+
+        return self._cached(("longest", direction > 0), find)
 
     def drift(self, t: float, h: float, steps: int = 1) -> None:
         if not h:
@@ -140,33 +155,28 @@ class FaberFlow(PointFlow):
 
     def _step(self, h: float) -> _Step:
         def make() -> _Step:
-            ellipse = Ellipse.around(*self._rectangle, self._room(h))
+            oval = self._oval(h, self.rule)
 
             def rows(count: int) -> np.ndarray:
-                z = h * ellipse.nodes(count)
+                z = h * oval.nodes(count)
                 change = np.expm1(z) if self.rule == "exact" else z / (1 - z / 2)
                 return fit(np.array([change, change / z]))
 
-            radians = abs(h) * ellipse.up
-            count, table = converged(
-                rows, int(1.5 * radians + 12 * radians ** (1 / 3)) + 24, 4 + abs(h) * self._rate
-            )
-            return _Step(ellipse, ellipse.nodes(count), table[0], table[1])
+            count, table = converged(rows, int(1.25 * oval.terms) + 12, 4 + abs(h) * self._rate)
+            return _Step(oval, oval.nodes(count), table[0], table[1])
 
         return self._cached(h, make)
 
-    def _room(self, h: float) -> float:
-        """How far the ellipse may overhang. The midpoint rule's pole at 2/h must stay outside it."""
-        growth = self.operator.growth if h > 0 else -self._left
-        if self.rule == "exact":
-            return max(_GROWTH / abs(h) - growth, self._overhang)
-        gap = 2 / abs(h) - growth
-        if gap <= 0:
+    def _oval(self, h: float, rule: str) -> Oval:
+        """The midpoint rule's pole at 2/h must stay outside it."""
+        growth = self._growth(h)
+        room = _GROWTH / abs(h) - growth if rule == "exact" else 1 / abs(h) - growth / 2
+        if room <= 0:
             raise InputError(
                 f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two "
                 f"e-folds in one step; keep dt below {2 / growth:.3g}"
             )
-        return gap / 2
+        return Oval.around(self._spectrum, h, room)
 
     def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
         """One step of the exact flow, which adds the probes at the `offsets` to the `samples`."""
@@ -184,7 +194,7 @@ class FaberFlow(PointFlow):
                 share = self.problem.accuracy.tol / 30 if isinstance(emitter, Array) else 0.0
                 strengths = injection.strengths(emitter, t, *checks, max(allowed, share))
             if strengths is not None:
-                strengths /= step.ellipse.capacity
+                strengths /= step.oval.capacity
                 smooth.append(_Injected(emitter, strengths, emitter.adders(strengths)))
             elif isinstance(emitter, Profile):
                 rough.append(emitter)
@@ -292,42 +302,53 @@ class FaberFlow(PointFlow):
         Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by
         Clenshaw's rule, and then it is the k-th term from the last that gains them, inside the sum.
         """
-        operator, ellipse, count, (states, raw, rates) = self.operator, step.ellipse, len(series), self.work
+        operator, oval, count, (states, raw, rates) = self.operator, step.oval, len(series), self.work
         states[0], states[1:] = 0 if backwards else start, 0
-        now, old, total = (
-            (self.fields(y), self.fields(y).reshape(2, len(raw), -1), *operator.driven_parts(y)[::-1], y)
-            for y in states
-        )
-        numbers = np.array([1, ellipse.centre, 0, 0, 0, operator.unit, operator.floor]) / ellipse.capacity
-        numbers = numbers.astype(raw.dtype)
+        # The terms take turns in the first three states. For each turn: the newest, and the kernels' `terms`.
+        turns = []
+        for order in ((0, 2, 1, 3), (1, 0, 2, 3), (2, 1, 0, 3)):
+            four = [states[index] for index in order]
+            fields = tuple(self.fields(y).reshape(2, len(raw), -1) for y in four)
+            layers = tuple(operator.memory(y)[: rates.size] for y in four)
+            now = _Parts(four[0], self.fields(four[0]), *operator.driven_parts(four[0]))
+            turns.append((now, fields, layers, tuple(map(operator.loss_memory, four))))
+        numbers = np.zeros(9, raw.dtype)
+        numbers[:4] = np.array([1, oval.centre, operator.unit, operator.floor]) / oval.capacity
+        weights = np.zeros((count, 3))
+        if (
+            not backwards
+        ):  # three terms join the total in every third pass, which cuts its share of the traffic
+            weights[3::3] = series[: (count - 1) // 3 * 3].reshape(-1, 3)[:, ::-1]
         rows, medium = raw.reshape(len(raw), -1), self._coefficients[:3]
         size = self._norm(start)
         size += sum(np.abs(each.strengths).sum() * each.emitter.norm / self._rate for each in injected)
         for k in range(count):
             if k:
                 self.domain.poll()
-                numbers[2] = ellipse.q * (2 if k == (count - 1 if backwards else 2) else 1)
-                # Two terms join the sum in every second pass, which halves its share of the traffic.
-                numbers[3:5] = 0 if backwards or k % 2 else (series[k - 1], series[k - 2])
-                operator.apply_with_loss(now[0], raw, now[2], rates)
-                operator.relax(raw, now[2], old[2], total[2], numbers)
-                operator.over_points(kernels.faber_term, now[1], old[1], rows, total[1], *medium, numbers)
-                if layers := rates.size:
-                    kernels.faber_memory(now[2][:layers], old[2][:layers], rates, total[2][:layers], numbers)
-                now, old = old, now
+                now, fields, layers, losses = turns[(k - 1) % 3]
+                numbers[4] = oval.q1 * (2 if k == (count - 1 if backwards else 2) else 1)
+                numbers[5] = oval.q2 * (3 if k == (count - 1 if backwards else 3) else 1)
+                numbers[6:] = weights[k]
+                operator.apply_with_loss(now.fields, raw, now.memory, rates)
+                operator.relax(rows, losses, numbers)
+                operator.over_points(kernels.faber_term, fields, rows, *medium, numbers)
+                if rates.size:
+                    kernels.faber_layers(layers, rates, numbers)
+            now = turns[k % 3][0]
             if backwards:
-                kernels.add_scaled(now[4], series[count - 1 - k], start)
+                kernels.add_scaled(now.state, series[count - 1 - k], start)
             for each in injected if k or backwards else ():
-                next(each.adders)(now[3], now[2])
+                next(each.adders)(now.v, now.memory)
             if watch:
-                watch(now[0][0])
-        # Inside the ellipse the terms stay within a power of k of the first.
-        if 1e-30 < size < 1e30 and not self._norm(now[4]) < 1e6 * size:
+                watch(now.fields[0])
+        # Inside the oval the terms stay within a power of k of the first.
+        if 1e-30 < size < 1e30 and not self._norm(now.state) < 1e6 * size:
             raise outside_bound(self.omega_max)
-        kernels.add_scaled(total[4], 1.0 if backwards else series[-1], now[4])
-        if not (backwards or count % 2):
-            kernels.add_scaled(total[4], series[-2], old[4])
-        return total[4]
+        if backwards:
+            return now.state
+        for k in range((count - 1) // 3 * 3, count):
+            kernels.add_scaled(states[3], series[k], states[k % 3])
+        return states[3]
 
     def _norm(self, state: np.ndarray) -> float:
         (u, v), memory, inner = self.fields(state), self.operator.memory(state)[None], self.operator.inner

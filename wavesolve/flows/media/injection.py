@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from wavesolve.flows.media.ellipse import fit
 from wavesolve.flows.media.emitters import Emitter
+from wavesolve.flows.media.oval import fit
 from wavesolve.signals.pieces import lobatto
 
 _ROUNDING = 2e-13
@@ -19,7 +19,7 @@ _LARGEST = 100.0
 
 
 class Injection:
-    """For steps of `h` and series of `count` terms, on the ellipse with these `nodes`."""
+    """For steps of `h` and series of `count` terms, on the oval with these `nodes`."""
 
     def __init__(self, nodes: np.ndarray, h: float, count: int) -> None:
         points, self._to_chebyshev = lobatto(count + 8)

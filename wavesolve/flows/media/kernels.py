@@ -124,91 +124,90 @@ def chebyshev_term(
             y[i] += b * part
 
 
-# The next three make a term of the Faber series, old ← X now − q old, where X = inverse · A − centre. Before
-# that, total += a · now + b · old. `numbers` is (inverse, centre, q, a, b, inverse · unit, inverse · floor).
+# The next three make a term of the Faber series (see `oval`) from the three before it, in place of the
+# oldest. Before that, they add those three to a total. They take the four as `terms`: the newest first and
+# the total last. `numbers` is (1, centre, unit, floor) over the capacity, q₁, q₂, and the three weights.
+Terms = tuple[Array, Array, Array, Array]
 
 
-def _plain_faber_term(span: Span, *arguments: Array) -> None:
-    now, old, raw, total, scale, extra, friction = _cut(span, *arguments[:-1])
-    (u, v), (inverse, centre, q, a, b, unit, floor) = now, arguments[-1]
-    total += a * now + b * old
-    old[0] = inverse * v - centre * u - q * old[0]
-    old[1] = -(q * old[1] + (centre + inverse * friction) * v + unit * (scale * raw + extra * u) + floor * u)
+def _plain_recur(terms: Terms | list[Array], rates: Array, numbers: Array) -> None:
+    (now, old, oldest, total), (inverse, centre, _, _, q1, q2, a, b, c) = terms, numbers
+    total += a * now + b * old + c * oldest
+    oldest[...] = inverse * rates - centre * now - q1 * old - q2 * oldest
+
+
+@inline
+def _add_terms(terms: Terms, numbers: Array, start: np.uint64, stop: np.uint64) -> None:
+    (now, old, oldest, total), a, b, c = terms, numbers[6], numbers[7], numbers[8]
+    if a != 0 or b != 0 or c != 0:
+        for i in range(start, stop):
+            total[i] += a * now[i] + b * old[i] + c * oldest[i]
+
+
+@inline
+def _part(terms: Terms, j: int, c: int) -> Terms:
+    return terms[0][j, c], terms[1][j, c], terms[2][j, c], terms[3][j, c]
+
+
+def _plain_faber_term(span: Span, terms: Terms, *arguments: Array) -> None:
+    raw, scale, extra, friction = _cut(span, *arguments[:-1])
+    (u, v), (inverse, _, unit, floor) = _cut(span, terms[0])[0], arguments[-1][:4]
+    pull = (unit * (scale * raw + extra * u) + floor * u) / inverse + friction * v
+    _plain_recur(_cut(span, *terms), np.array([v, -pull]), arguments[-1])
 
 
 @kernel(_plain_faber_term, allocates=False)
 def faber_term(
-    span: Span,
-    now: Array,
-    old: Array,
-    raw: Array,
-    total: Array,
-    scale: Array,
-    extra: Array,
-    friction: Array,
-    numbers: Array,
+    span: Span, terms: Terms, raw: Array, scale: Array, extra: Array, friction: Array, numbers: Array
 ) -> None:
     """For u and v, shaped (2, components, points)."""
-    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
-    unit, floor, adds = numbers[5], numbers[6], a != 0 or b != 0
-    for c in range(now.shape[1]):
-        u, v, old_u, old_v, r = now[0, c], now[1, c], old[0, c], old[1, c], raw[c]
-        x, y, rate = total[0, c], total[1, c], friction[c % len(friction)]
+    inverse, centre, unit, floor, q1, q2 = (
+        numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5],
+    )  # fmt: skip
+    for c in range(len(raw)):
+        of_u, of_v, r, rate = _part(terms, 0, c), _part(terms, 1, c), raw[c], friction[c % len(friction)]
+        (u, old_u, new_u, _), (v, old_v, new_v, _) = of_u, of_v
         for first in range(span[0], span[1], _BLOCK):
             start, stop = _index(first), _index(min(first + _BLOCK, span[1]))
-            for i in range(start, stop if adds else start):
-                x[i] += a * u[i] + b * old_u[i]
-                y[i] += a * v[i] + b * old_v[i]
+            _add_terms(of_u, numbers, start, stop)
+            _add_terms(of_v, numbers, start, stop)
             for i in range(start, stop):
-                old_u[i] = inverse * v[i] - centre * u[i] - q * old_u[i]
+                new_u[i] = inverse * v[i] - centre * u[i] - q1 * old_u[i] - q2 * new_u[i]
             for i in range(start, stop):
                 drag = centre + inverse * (rate[i] if rate.size > 1 else rate[0])
                 pull = unit * _restoring(r, u, scale, extra, i) + floor * u[i]
-                old_v[i] = -(q * old_v[i] + drag * v[i] + pull)
+                new_v[i] = -(q1 * old_v[i] + q2 * new_v[i] + drag * v[i] + pull)
 
 
-def _plain_faber_memory(now: Array, old: Array, rates: Array, total: Array, numbers: Array) -> None:
-    inverse, centre, q, a, b = numbers[:5]
-    total += a * now + b * old
-    old[...] = inverse * rates - centre * now - q * old
-
-
-@kernel(_plain_faber_memory, allocates=False)
-def faber_memory(now: Array, old: Array, rates: Array, total: Array, numbers: Array) -> None:
+@kernel(_plain_recur, allocates=False)
+def faber_layers(terms: Terms, rates: Array, numbers: Array) -> None:
     """For the layers' flat memory, whose rates are known."""
-    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
-    adds = a != 0 or b != 0
-    for i in range(_index(rates.size)):
-        if adds:
-            total[i] += a * now[i] + b * old[i]
-        old[i] = inverse * rates[i] - centre * now[i] - q * old[i]
+    (now, old, new, _), inverse, centre, q1, q2 = terms, numbers[0], numbers[1], numbers[4], numbers[5]
+    for first in range(0, rates.size, _BLOCK):
+        start, stop = _index(first), _index(min(first + _BLOCK, rates.size))
+        _add_terms(terms, numbers, start, stop)
+        for i in range(start, stop):
+            new[i] = inverse * rates[i] - centre * now[i] - q1 * old[i] - q2 * new[i]
 
 
-def _plain_faber_relaxations(span: Span, speeds: Array, *arguments: Array) -> None:
-    raw, factors, now, old, total = _cut(span, *arguments[:-1])
-    lags = raw - now
-    _plain_faber_memory(now, old, speeds[:, None, None] * lags, total, arguments[-1])
+def _plain_faber_loss(
+    span: Span, terms: Terms, raw: Array, speeds: Array, factors: Array, numbers: Array
+) -> None:
+    raw, factors, *parts = _cut(span, raw, factors, *terms)
+    lags = raw - parts[0]
+    _plain_recur(parts, speeds[:, None, None] * lags, numbers)
     raw[...] = factors[0] * raw + (factors[1:, None] * lags).sum(axis=0)
 
 
-@kernel(_plain_faber_relaxations)
-def faber_relaxations(
-    span: Span,
-    speeds: Array,
-    raw: Array,
-    factors: Array,
-    now: Array,
-    old: Array,
-    total: Array,
-    numbers: Array,
-) -> None:
+@kernel(_plain_faber_loss)
+def faber_loss(span: Span, terms: Terms, raw: Array, speeds: Array, factors: Array, numbers: Array) -> None:
     """For the memory ξ of a loss, (relaxations, components, points), whose rates are speeds_j (f − ξ_j).
 
     `raw` comes in as f, and becomes m f + Σ a_j (f − ξ_j), with (m, a_j) = `factors`.
     """
-    inverse, centre, q, a, b = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
-    adds, varies, given = a != 0 or b != 0, factors.shape[1] > 1, np.empty(_BLOCK, raw.dtype)
-    for c in range(raw.shape[0]):
+    inverse, centre, q1, q2 = numbers[0], numbers[1], numbers[4], numbers[5]
+    varies, given = factors.shape[1] > 1, np.empty(_BLOCK, raw.dtype)
+    for c in range(len(raw)):
         f, static = raw[c], factors[0]
         for first in range(span[0], span[1], _BLOCK):
             start, stop = _index(first), _index(min(first + _BLOCK, span[1]))
@@ -216,13 +215,12 @@ def faber_relaxations(
                 given[i - start] = f[i]
                 f[i] *= static[i] if varies else static[0]
             for j in range(speeds.size):
-                held, before, x = now[j, c], old[j, c], total[j, c]
-                factor, speed = factors[j + 1], inverse * speeds[j]
-                for i in range(start, stop if adds else start):
-                    x[i] += a * held[i] + b * before[i]
+                own, factor, speed = _part(terms, j, c), factors[j + 1], inverse * speeds[j]
+                now, old, new, _ = own
+                _add_terms(own, numbers, start, stop)
                 for i in range(start, stop):
-                    lag = given[i - start] - held[i]
-                    before[i] = speed * lag - centre * held[i] - q * before[i]
+                    lag = given[i - start] - now[i]
+                    new[i] = speed * lag - centre * now[i] - q1 * old[i] - q2 * new[i]
                     f[i] += (factor[i] if varies else factor[0]) * lag
 
 

@@ -37,6 +37,8 @@ class Operator(ABC):
     #: first, are the layers'.
     absorption = 0.0
     memory_size = layers_size = 0
+    #: A bound on the rate of decay of whatever oscillates, if one is known that is below that of the rest.
+    wave_decay = math.inf
     #: Whether it only approximates the equation, so that a series gains nothing by going on to round-off.
     is_fitted = False
     #: The least frequency of a wave in the matched layers.
@@ -88,6 +90,11 @@ class Operator(ABC):
     def memory(self, state: np.ndarray) -> np.ndarray:
         return state[self._fields_size :]
 
+    def loss_memory(self, state: np.ndarray) -> np.ndarray:
+        """(relaxations, components, points), as a view."""
+        count = (self.memory_size - self.layers_size) // (self._fields_size // 2 or 1)
+        return self.memory(state)[self.layers_size :].reshape(count, self.shape[0], math.prod(self.shape[1:]))
+
     def driven_parts(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Flat views of v and of the memory, which are what a force changes."""
         return state[self._fields_size // 2 : self._fields_size], state[self._fields_size :]
@@ -112,10 +119,8 @@ class Operator(ABC):
             rows = raw.reshape(len(raw), -1)
             rows += self._damping_modes.damp(fields[1]).reshape(rows.shape) * (2 / self.unit) / self.scale
 
-    def relax(  # noqa: B027
-        self, raw: np.ndarray, memory: np.ndarray, old: np.ndarray, total: np.ndarray, numbers: np.ndarray
-    ) -> None:
-        """Let the memory of a loss act on `raw`, and treat its rates as `kernels.faber_memory` would."""
+    def relax(self, raw: np.ndarray, terms: tuple[np.ndarray, ...], numbers: np.ndarray) -> None:  # noqa: B027
+        """`kernels.faber_loss` for four of `loss_memory`, if there is any. `raw` is (components, points)."""
 
     def damp_by(self, modes: Modes) -> None:
         """Take all the damping from the `modes`, as a function of the wavenumber."""

@@ -42,6 +42,10 @@ class LossyStiffness(Stiffness):
         self.ceiling *= fitted.stiffest
         slowing = fitted.most_viscous * self.ceiling
         self.absorption = max(self.absorption, fitted.rates.max(initial=0)) + slowing
+        if not domain.is_open:
+            # To first order a wave decays at half of this sum at most. Only the relaxations are quicker.
+            pull = np.tensordot(fitted.rates, fitted.factors[1:], 1) / fitted.factors[0]
+            self.wave_decay = 0.75 * (slowing + domain.highest(pull))
 
     @staticmethod
     def _report(error: float, law: PowerLaw, low: float, high: float) -> None:
@@ -66,12 +70,9 @@ class LossyStiffness(Stiffness):
         )
         self.apply(self._viscous, raw, memory, rates)
 
-    def relax(
-        self, raw: np.ndarray, memory: np.ndarray, old: np.ndarray, total: np.ndarray, numbers: np.ndarray
-    ) -> None:
-        rows = raw.reshape(len(raw), -1)
-        parts = (each[self._relaxations].reshape(-1, *rows.shape) for each in (memory, old, total))
-        self.over_points(kernels.faber_relaxations, self._rates, rows, self._factors, *parts, numbers)
+    def relax(self, raw: np.ndarray, terms: tuple[np.ndarray, ...], numbers: np.ndarray) -> None:
+        if terms[0].size:
+            self.over_points(kernels.faber_loss, terms, raw, self._rates, self._factors, numbers)
 
     def companion(self, impulse: np.ndarray, negligible: float = 0.0) -> np.ndarray | None:
         return None if self._is_nonlinear else super().companion(impulse / self._static, negligible)
