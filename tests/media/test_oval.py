@@ -8,6 +8,7 @@ import wavesolve as ws
 from wavesolve.flows.media.oval import Oval, Spectrum, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+PRECISIONS = ("single", "double")
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -31,6 +32,12 @@ def test_it_holds_the_spectrum_within_its_room_and_sums_the_exponential(seed):
         terms.append(x * terms[-1] - q1 * terms[-2] - q2 * terms[-3])
     total = fit(np.exp(h * edge))[: len(terms) - 2] @ np.array(terms[2:])
     assert np.abs(total - np.exp(h * points)).max() < 1e-12 * np.abs(np.exp(h * edge)).max()
+
+
+def test_a_wide_oval_adds_no_drift_in_single_precision():
+    equation, grid = ws.KleinGordon(damping="200*exp(-x^2)"), ws.Grid(x=(-10, 10, 96))
+    single, double = (ws.solve(equation, grid, "exp(-x^2/9)", t_end=30, precision=p).u for p in PRECISIONS)
+    assert np.abs(single - double).max() < 1e-5
 
 
 @pytest.mark.parametrize("alpha", ["0.002", "0.03*(1.1 + sin(x))", "0.2*exp(-x^2)"])

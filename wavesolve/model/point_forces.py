@@ -16,6 +16,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from wavesolve._types import Reals
+
 Key = TypeVar("Key")
 
 #: The share of `tol` by which strengths may be changed to lower their rank.
@@ -37,9 +39,14 @@ def _mixing(columns: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal((columns, min(columns, _MOST_PATTERNS) + _SPARE))
 
 
-def factorise(strengths: np.ndarray, accuracy: float) -> tuple[np.ndarray, np.ndarray] | None:
-    """(times, rank) and (rank, components, points), whose product is `strengths`. None at a high rank."""
-    peaks = np.abs(strengths).max(axis=0)
+def factorise(
+    strengths: np.ndarray, accuracy: float, earlier: Reals = 0.0
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """(times, rank) and (rank, components, points), whose product is `strengths`. None at a high rank.
+
+    The `accuracy` is relative to each point's largest strength, here or `earlier`.
+    """
+    peaks = np.maximum(np.abs(strengths).max(axis=0), earlier)
     scale = np.maximum(peaks, _FAINT * peaks.max(axis=1, keepdims=True)).ravel()
     if not np.isfinite(scale).all():
         return None
@@ -93,7 +100,7 @@ class Forces:
         """Whether a low rank is worth looking for, in strengths of this many numbers at each time."""
         return self._most >= _SHORTEST and self._saving(columns) > self.typical * self._most / 2
 
-    def __call__(self, strengths: np.ndarray) -> Iterator[np.ndarray | None]:
+    def __call__(self, strengths: np.ndarray, earlier: Reals = 0.0) -> Iterator[np.ndarray | None]:
         """The force for each of (times, components, points), or None where `fill` itself is cheaper.
 
         A force is valid until the next is asked for.
@@ -102,7 +109,7 @@ class Forces:
         done, length = 0, _LONGEST * self.may_pay(columns)
         while min(length, left := len(strengths) - done) >= _SHORTEST:
             part = strengths[done : done + math.ceil(left / math.ceil(left / length))]
-            factors = factorise(part, self.accuracy) if part.any() else (part[:, 0, :0], part[:0])
+            factors = factorise(part, self.accuracy, earlier) if part.any() else (part[:, 0, :0], part[:0])
             if factors is None or (rank := len(factors[1])) > self._most:
                 length = len(part) // 2
                 continue

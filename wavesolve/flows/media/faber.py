@@ -176,7 +176,7 @@ class FaberFlow(PointFlow):
                 f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two "
                 f"e-folds in one step; keep dt below {2 / growth:.3g}"
             )
-        return Oval.around(self._spectrum, h, room)
+        return Oval.around(self._spectrum, h, room).rounded(self.domain.dtype)
 
     def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
         """One step of the exact flow, which adds the probes at the `offsets` to the `samples`."""

@@ -75,6 +75,18 @@ class Oval(NamedTuple):
             return cls(right + centre, capacity, c1 / capacity, c2 / capacity, count)
         return cls(left - centre, capacity, c1 / capacity, -c2 / capacity, count)
 
+    def rounded(self, dtype: np.dtype) -> Oval:
+        """The nearest whose recurrence has exact numbers in this precision. Rounded ones would drift."""
+
+        def near(value: float) -> float:
+            fraction, exponent = math.frexp(value)
+            return math.ldexp(float(dtype.type(fraction)), exponent)
+
+        capacity = 1 / near(1 / self.capacity)
+        return Oval(
+            near(self.centre / capacity) * capacity, capacity, near(self.q1), near(self.q2), self.terms
+        )
+
     def nodes(self, count: int) -> np.ndarray:
         """`count` + 1 points on the upper half of the edge."""
         z = np.exp(1j * np.linspace(0, np.pi, count + 1))

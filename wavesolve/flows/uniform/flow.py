@@ -62,7 +62,7 @@ class UniformFlow(Flow):
         self._points = None
         if points is not None:
             accuracy = max(problem.accuracy.tol / 100, float(np.finfo(transform.real_dtype).eps))
-            self._points = PointResponse(modes, points, accuracy, problem.domain.poll)
+            self._points = PointResponse(modes, points, accuracy, problem.t_start, problem.domain.poll)
             if rule == "exact" and problem.probes is not None and not problem.is_nonlinear:
                 self.dense_probes, self.longest_drift = True, _LONGEST / (modes.fastest_rate or 1e-300)
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.uniform.modes import Modes
 from wavesolve.flows.uniform.state import ModeState
 from wavesolve.model.point_forces import Forces, batches
@@ -27,6 +28,8 @@ from wavesolve.space.transform import copy_in, copy_out
 _MOST_NODES = 32
 # What a transform costs for each number, in the units of `Points.cost`.
 _TRANSFORM = 150
+# The signals are looked at this many radians back, so that a pulse's tail is judged beside the pulse.
+_LOOKS_BACK = np.geomspace(10, 600, 12)
 
 
 class _Span(NamedTuple):
@@ -39,10 +42,12 @@ class _Span(NamedTuple):
 
 
 class PointResponse:
-    """`accuracy` is the relative error allowed in the fastest mode."""
+    """`accuracy` is the relative error allowed in the fastest mode, in a run that began at `t_start`."""
 
-    def __init__(self, modes: Modes, points: PointSources, accuracy: float, poll: Callable[[], None]) -> None:
-        self._modes, self._points, self._poll = modes, points, poll
+    def __init__(
+        self, modes: Modes, points: PointSources, accuracy: float, t_start: float, poll: Callable[[], None]
+    ) -> None:
+        self._modes, self._points, self._t_start, self._poll = modes, points, t_start, poll
         self._state = ModeState(modes)
         self._radians = [radians_resolved(count, accuracy) for count in range(1, _MOST_NODES + 1)]
         transform = modes.transform
@@ -103,25 +108,33 @@ class PointResponse:
 
     def _sounding(self, spans: list[_Span]) -> Iterator[tuple[int, int, Iterator[np.ndarray]]]:
         """The panels that are not silent: the span, the place in it, and the forces at the nodes."""
+        earlier = self._earlier(spans[0].start) if len(spans) > 1 or spans[0].panels > 1 else 0.0
 
         def impulses() -> Iterator[tuple[tuple[int, int], np.ndarray]]:
             for index, (t, width, panels, nodes) in enumerate(spans):
                 for panel in range(panels):
                     self._poll()
                     series = self._points.moments(t + panel * width, t + (panel + 1) * width, nodes - 1)
-                    if series is not None:
+                    if series is not None and not (np.abs(series) <= self._forces.accuracy * earlier).all():
                         yield (index, panel), np.tensordot(impulse_weights(nodes), series, (0, 0))
 
-        for batch in batches(impulses()):
-            forces = self._on_modes(np.concatenate(list(batch.values())))
-            yield from ((*place, itertools.islice(forces, len(part))) for place, part in batch.items())
-
-    def _on_modes(self, impulses: np.ndarray) -> Iterator[np.ndarray]:
         like = self._state.values[0]
-        for row, force in zip(impulses, self._forces(impulses), strict=True):
+        for batch in batches(impulses()):
+            forces = self._on_modes(np.concatenate(list(batch.values())), earlier)
+            shaped = (force.view(like.dtype).reshape(like.shape) for force in forces)
+            yield from ((*place, itertools.islice(shaped, len(part))) for place, part in batch.items())
+
+    def _earlier(self, t: float) -> Reals:
+        """Impulses that each point is known to have given in this run, not long before `t`."""
+        lags = _LOOKS_BACK / (self._modes.fastest_rate or 1e-300)
+        lags = np.copysign(lags[lags < abs(t - self._t_start)], t - self._t_start)
+        return np.abs(self._points(t - lags)).max(axis=0) / _MOST_NODES if len(lags) else 0.0
+
+    def _on_modes(self, impulses: np.ndarray, earlier: Reals) -> Iterator[np.ndarray]:
+        for row, force in zip(impulses, self._forces(impulses, earlier), strict=True):
             if force is None:
                 self._forces.fill(row, force := self._force)
-            yield force.view(like.dtype).reshape(like.shape)
+            yield force
 
     def _wait(self, h: float) -> None:
         if h:
