@@ -37,13 +37,13 @@ class NamedCall:
     def names(self) -> frozenset[str]:
         return frozenset(self.ordered) | {variable for _, variable in self.keywords}
 
-    def __call__(self, /, **values: Any) -> Any:
+    def __call__(self, /, **values: object) -> Any:
         keywords = {parameter: values[variable] for parameter, variable in self.keywords}
         return self.function(*(values[name] for name in self.ordered), **keywords)
 
 
 def by_name(
-    function: Callable[..., Any],
+    function: Callable[..., object],
     usual: Sequence[str],
     others: Sequence[str],
     argument: str,
@@ -127,12 +127,12 @@ def check_default_time(function: object, argument: str) -> None:
         )
 
 
-def required_names(function: Callable[..., Any]) -> frozenset[str]:
+def required_names(function: Callable[..., object]) -> frozenset[str]:
     """The names of the parameters that have no default, as far as they were the user's choice."""
     return frozenset(p.name for p in _parameters(function) or () if _is_required(p))
 
 
-def _parameters(function: Any) -> list[inspect.Parameter] | None:
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter] | None:
     function = function.pyfunc if isinstance(function, np.vectorize) else function
     if isinstance(function, np.ufunc) or str(getattr(function, "__module__", "")).split(".")[0] in _LIBRARIES:
         return None
@@ -150,7 +150,7 @@ def _is_required(parameter: inspect.Parameter) -> bool:
     return _is_single(parameter) and parameter.default is _Parameter.empty
 
 
-def _accepts(function: Any, count: int) -> bool:
+def _accepts(function: Callable[..., object], count: int) -> bool:
     """Whether `function` can be called with `count` positional arguments, as far as can be told."""
     if isinstance(function, np.ufunc):  # it would take a further argument for its output
         return function.nin == count

@@ -9,7 +9,10 @@ import os
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class InputError(ValueError):
@@ -50,7 +53,7 @@ class SolverError(RuntimeError):
     [1.    1.667 5.   ]
     """
 
-    dataset: Any = None
+    dataset: xr.Dataset | None = None
 
 
 class WavesolveWarning(UserWarning):
@@ -106,10 +109,14 @@ def choice(value: object, options: Iterable[str], argument: str) -> str:
     return value
 
 
-def real_number(value: Any, argument: str, *, positive: bool = False) -> float:
+def unwrapped(value: object) -> object:
+    """The Python number in a numpy scalar or a zero-dimensional array of any library, or else `value`."""
+    return value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
+
+
+def real_number(value: object, argument: str, *, positive: bool = False) -> float:
     """`value` as a finite float. Numpy scalars and zero-dimensional arrays count; booleans do not."""
-    if getattr(value, "shape", None) == ():
-        value = value.item()
+    value = unwrapped(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{argument} is {brief(value)}; give a finite real number")
     if positive and not float(value) > 0:
@@ -117,7 +124,7 @@ def real_number(value: Any, argument: str, *, positive: bool = False) -> float:
     return float(value)
 
 
-def whole_number(value: Any, argument: str, *, least: int = 1) -> int:
+def whole_number(value: object, argument: str, *, least: int = 1) -> int:
     """`value` as an int of at least `least`."""
     number = real_number(value, argument)
     if number != int(number) or number < least:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from wavesolve._types import UserFunction
 from wavesolve.callables import required_names
 from wavesolve.errors import InputError, SolverError, warn
 from wavesolve.flows.base import Flow
@@ -152,7 +153,7 @@ class Evolving(Force):
                 "out; give Expansion a scale factor, or use another boundary"
             )
 
-    def _could_have_potential(self, force: Any) -> bool:
+    def _could_have_potential(self, force: Formula | UserFunction) -> bool:
         """Whether it depends on the fields, and on no derivative of them."""
         names = force.names if isinstance(force, Formula) else required_names(force)
         return bool(names - {"t", *self.domain.grid.names}) and names.isdisjoint(self._derivatives)
@@ -394,12 +395,12 @@ class _Fused:
             known = self._known = key, epoch, force.change(force.coefficients(t, epoch))
         return known[1:]
 
-    def with_masses(self, block: np.ndarray, start: int, t: float, *arguments: Any) -> None:
+    def with_masses(self, block: np.ndarray, start: int, t: float, *arguments: object) -> None:
         """Replace u by the terms of `Force` and the change of the masses."""
         kernel, arguments = self.pointwise(t, self._force.initial_scalars)  # type: ignore[misc]
         kernel(block, start, *arguments)
 
-    def _with_matrix(self, block: np.ndarray, start: int, mass2: Matrix, *arguments: Any) -> None:
+    def _with_matrix(self, block: np.ndarray, start: int, mass2: Matrix, *arguments: object) -> None:
         force = self._force
         with np.errstate(all="ignore"):
             extra = multiply(mass2, block, force.unknowns, slice(start, start + block.shape[1]))
@@ -411,7 +412,9 @@ class _Fused:
                 force.kernel(block, start, *arguments)
                 block -= extra
 
-    def pointwise(self, t: float, scalars: np.ndarray) -> tuple[Callable[..., None], tuple[Any, ...]] | None:
+    def pointwise(
+        self, t: float, scalars: np.ndarray
+    ) -> tuple[Callable[..., None], tuple[object, ...]] | None:
         force, (epoch, change) = self._force, self._at(t, scalars)
         force.numbers[0] = epoch.mass
         for slot, (i, j) in enumerate(self._pairs):  # the kernel multiplies all of V by epoch.mass

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve.formulas.functions import FUNCTIONS, OPERATORS, REAL_ONLY
 from wavesolve.formulas.mistakes import not_real
@@ -16,16 +17,16 @@ _SLAB = 1 << 15  # elements evaluated at a time: the temporaries stay in the cac
 _NUMPY = FUNCTIONS | OPERATORS
 
 
-def as_floats(value: Any) -> Any:
+def as_floats(value: ArrayLike) -> np.ndarray:
     array = np.asarray(value)
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
-def apply(node: Node, operand: Callable[[Node], Any]) -> Any:
+def apply(node: Node, operand: Callable[[Node], np.ndarray]) -> np.ndarray:
     """The value of a node that is not a variable, given a function for the values of its operands."""
     op, args = node.op, node.args
     if not args:
-        return np.complex128(node.value) if isinstance(node.value, complex) else np.float64(node.value)
+        return np.array(node.value, complex if isinstance(node.value, complex) else float)[()]
     if op == "sum":
         total = operand(args[0])
         for arg in args[1:]:
@@ -44,20 +45,20 @@ def apply(node: Node, operand: Callable[[Node], Any]) -> Any:
     return _NUMPY[op](*operands)
 
 
-def constant(node: Node) -> Any:
+def constant(node: Node) -> np.ndarray:
     """The value of a tree without variables."""
     with np.errstate(all="ignore"):
         return _value(node, {}, {})
 
 
-def _value(node: Node, values: Mapping[str, Any], known: Mapping[int, Any]) -> Any:
+def _value(node: Node, values: Mapping[str, np.ndarray], known: Mapping[int, np.ndarray]) -> np.ndarray:
     # Not a closure that calls itself: that cycle would keep the arrays until the garbage collector runs.
     if node.op == "variable":
         return values[node.name]
     return known[id(node)] if id(node) in known else apply(node, lambda part: _value(part, values, known))
 
 
-def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+def evaluate(node: Node, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """A new array with the broadcast shape of `values`, which holds float or complex arrays.
 
     A large result is filled slab by slab, so that it is the only array of its size.
@@ -70,7 +71,7 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
         return np.array(_value(node, values, {}))[()]
 
 
-def _by_slabs(node: Node, values: Mapping[str, Any], shape: tuple[int, ...]) -> np.ndarray:
+def _by_slabs(node: Node, values: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     axis = next(i for i, n in enumerate(shape) if n >= min(16, max(shape))) - len(shape)
     cut = {name for name, value in values.items() if value.ndim >= -axis and value.shape[axis] > 1}
 
@@ -85,7 +86,11 @@ def _by_slabs(node: Node, values: Mapping[str, Any], shape: tuple[int, ...]) -> 
     result = np.empty(0)
     thickness = max(1, _SLAB * shape[axis] // math.prod(shape))
     for start in range(0, shape[axis], thickness):
-        slab: Any = (..., slice(start, start + thickness), *[slice(None)] * (-axis - 1))
+        slab: tuple[EllipsisType | slice, ...] = (
+            ...,
+            slice(start, start + thickness),
+            *[slice(None)] * (-axis - 1),
+        )
         piece = _value(node, {**values, **{name: values[name][slab] for name in cut}}, known)
         if start == 0:
             result = np.empty(shape, piece.dtype)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavesolve._types import Numbers, Reals
 from wavesolve.errors import InputError
 from wavesolve.formulas.evaluation import as_floats, evaluate
 from wavesolve.formulas.intervals import Box, enclose
@@ -17,6 +19,13 @@ from wavesolve.formulas.mistakes import Mistake, shorten
 from wavesolve.formulas.parser import Parser
 from wavesolve.formulas.sampling import may_hide
 from wavesolve.formulas.tree import Node, spell
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+#: A number or an array, or the ends (lo, hi) of a range of them.
+Range: TypeAlias = Numbers | tuple[Numbers, Numbers]
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +57,7 @@ class Formula:
     def __str__(self) -> str:
         return self.text
 
-    def __call__(self, /, **values: Any) -> Any:
+    def __call__(self, /, **values: ArrayLike) -> np.ndarray:
         """A new float64 or complex128 array, with the broadcast shape of the variables that are used.
 
         Where the formula has no value the result is NaN or infinite, without a warning.
@@ -58,7 +67,7 @@ class Formula:
         except Mistake as mistake:
             raise self.error(mistake) from None
 
-    def bounds(self, /, **values: Any) -> tuple[Any, Any]:
+    def bounds(self, /, **values: Range) -> tuple[np.ndarray, np.ndarray]:
         """(lo, hi) around every value of the formula. A variable is a number, an array, or a tuple (lo, hi).
 
         The bounds may be wider than the true range. For a complex formula they are a rectangle's corners.
@@ -75,7 +84,9 @@ class Formula:
             ends.imag[0], ends.imag[1] = box.im
         return ends[0], ends[1]
 
-    def may_hide(self, name: str, lo: Any, hi: Any, nodes: Any, /, **others: Any) -> Any:
+    def may_hide(
+        self, name: str, lo: Reals, hi: Reals, nodes: np.ndarray, /, **others: ArrayLike
+    ) -> np.ndarray:
         """Whether samples at `nodes` may miss something that the formula does for `name` in [lo, hi].
 
         The answer has the broadcast shape of the `others` that are used. For many panels at once, give
@@ -95,7 +106,7 @@ class Formula:
         except Mistake as mistake:
             raise self.error(mistake) from None
 
-    def sympy(self, symbols: Mapping[str, Any] | None = None) -> Any:
+    def sympy(self, symbols: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
         """The formula as a sympy expression. A variable that `symbols` leaves out is a real Symbol.
 
         Pass a complex variable as a + I*b. A complex result has that form too, and a real one holds no I.
@@ -107,7 +118,7 @@ class Formula:
         except Mistake as mistake:
             raise self.error(mistake) from None
 
-    def _used(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _used(self, values: Mapping[str, _T]) -> dict[str, _T]:
         if missing := self.names.difference(values):
             given = ", ".join(values) or "numbers"
             raise self.error(f"{', '.join(sorted(missing))} has no value here; use only {given}")
@@ -117,13 +128,13 @@ class Formula:
         return InputError(f"{self.argument} {shorten(self.text)!r}: {message}")
 
 
-def as_box(value: Any) -> Box:
+def as_box(value: Range) -> Box:
     """A number, an array or a tuple (lo, hi) of them, as a range."""
     lo, hi = value if isinstance(value, tuple) else (value, value)
     return Box.between(as_floats(lo), as_floats(hi))
 
 
-def parse(text: str, variables: Sequence[str], argument: str) -> Formula:
+def parse(text: object, variables: Sequence[str], argument: str) -> Formula:
     """Read `text` as mathematics in `variables`. An InputError starts with `argument`."""
     if not isinstance(text, str):
         raise InputError(f"{argument} is {shorten(repr(text))}; give a formula as a string")

@@ -5,13 +5,12 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 
-def _special(name: str) -> Callable[..., Any]:
-    def function(x: Any) -> Any:
+def _special(name: str) -> Callable[..., np.ndarray]:
+    def function(x: np.ndarray) -> np.ndarray:
         from scipy import special
 
         if name in ("j0", "j1"):
@@ -22,32 +21,36 @@ def _special(name: str) -> Callable[..., Any]:
     return function
 
 
-def _sech(x: Any) -> Any:
+def _sech(x: np.ndarray) -> np.ndarray:
     decay = np.exp(-np.where(x.real < 0, -x, x) if np.iscomplexobj(x) else -np.abs(x))
     return 2 * decay / (1 + decay * decay)
 
 
-def _csch(x: Any) -> Any:
+def _csch(x: np.ndarray) -> np.ndarray:
     side = np.where(x.real < 0, -1.0, 1.0)
     return -2 * side * np.exp(-side * x) / np.expm1(-2 * side * x)
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     if np.ndim(exponent) == 0 and exponent in (2, 3, 4):  # pow() is ten times slower
         square = base * base
         return square if exponent == 2 else square * (base if exponent == 3 else square)
     return np.power(base, exponent)
 
 
-def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
+def _where(condition: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(condition != 0, a, b)
+
+
+def _indicator(test: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     return lambda *args: test(*args).astype(float)
 
 
-def _chain(function: Callable[..., Any]) -> Callable[..., Any]:
+def _chain(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     return lambda *args: reduce(function, args)
 
 
-OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, Callable[..., np.ndarray]] = {
     "neg": operator.neg,
     "over": lambda x: 1 / x,
     "power": _power,
@@ -65,7 +68,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _AS_IN_NUMPY = "exp expm1 log log1p log10 log2 sqrt cbrt abs sign floor ceil mod hypot sinc conj"
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., np.ndarray]] = {
     **{name: getattr(np, name) for name in (*_INVERTIBLE, *_AS_IN_NUMPY.split())},
     **{f"a{name}": getattr(np, f"arc{name}") for name in (*_INVERTIBLE, "tan2")},
     **{name: _special(name) for name in ("erf", "erfc", "j0", "j1")},
@@ -84,7 +87,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "re": np.real,
     "im": np.imag,
     "arg": np.angle,
-    "where": lambda condition, a, b: np.where(condition != 0, a, b),
+    "where": _where,
 }
 
 ALIASES = {
@@ -117,21 +120,5 @@ ARITY: dict[str, tuple[int, float]] = {
 }
 
 # numpy orders complex numbers by their real parts without a word, so these check their arguments.
-REAL_ONLY = frozenset(
-    (
-        "<",
-        "<=",
-        ">",
-        ">=",
-        "min",
-        "max",
-        "heaviside",
-        "sign",
-        "floor",
-        "ceil",
-        "mod",
-        "atan2",
-        "hypot",
-        "cbrt",
-    )
-)
+_ORDERED = "< <= > >= min max heaviside sign floor ceil mod atan2 hypot cbrt"
+REAL_ONLY = frozenset(_ORDERED.split())

@@ -8,17 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy import inf, pi
 
+from wavesolve._types import Reals
 from wavesolve.formulas.evaluation import constant
 from wavesolve.formulas.functions import FUNCTIONS, OPERATORS, REAL_ONLY
 from wavesolve.formulas.mistakes import not_real
 from wavesolve.formulas.tree import Node
 
-Interval = tuple[Any, Any]
+Interval: TypeAlias = tuple[Reals, Reals]
+Truth: TypeAlias = bool | np.bool_ | np.ndarray
 EPSILON = float(np.finfo(float).eps)
 _ANY = (np.float64(-inf), np.float64(inf))
 _ZERO = (np.float64(0), np.float64(0))
@@ -31,7 +33,7 @@ class Box(NamedTuple):
     im: Interval | None = None
 
     @classmethod
-    def between(cls, a: Any, b: Any) -> Box:
+    def between(cls, a: np.ndarray, b: np.ndarray) -> Box:
         is_complex = np.iscomplexobj(a) or np.iscomplexobj(b)
         return cls(hull(a.real, b.real), hull(a.imag, b.imag) if is_complex else None)
 
@@ -40,7 +42,7 @@ class Box(NamedTuple):
         return [self.re] if self.im is None else [self.re, self.im]
 
 
-def hull(a: Any, b: Any) -> Interval:
+def hull(a: Reals, b: Reals) -> Interval:
     return np.minimum(a, b), np.maximum(a, b)
 
 
@@ -48,11 +50,11 @@ def magnitude(a: Interval) -> Interval:
     return np.maximum(np.maximum(a[0], -a[1]), 0), np.maximum(-a[0], a[1])
 
 
-def _select(condition: Any, a: Interval, b: Interval) -> Interval:
+def select(condition: Truth, a: Interval, b: Interval) -> Interval:
     return np.where(condition, a[0], b[0]), np.where(condition, a[1], b[1])
 
 
-def _padded(a: Interval, least: float = -inf, most: float = inf) -> Interval:
+def _padded(a: Interval, least: Reals = -inf, most: Reals = inf) -> Interval:
     lo, hi = a[0] * (1 - 8 * EPSILON * np.sign(a[0])), a[1] * (1 + 8 * EPSILON * np.sign(a[1]))
     return np.maximum(lo, least), np.minimum(hi, most)
 
@@ -65,19 +67,19 @@ def _add(a: Interval, b: Interval) -> Interval:
     return a[0] + b[0], a[1] + b[1]
 
 
-def _corners(function: Callable[..., Any], a: Interval, b: Interval) -> Interval:
+def _corners(function: Callable[..., np.ndarray], a: Interval, b: Interval) -> Interval:
     values = [function(p, q) for p in a for q in b]
     return reduce(np.fmin, values), reduce(np.fmax, values)
 
 
 def _mul(a: Interval, b: Interval) -> Interval:
     lo, hi = _corners(np.multiply, a, b)
-    return _select(np.isnan(lo), _ZERO, (lo, hi))  # every corner is 0·∞
+    return select(np.isnan(lo), _ZERO, (lo, hi))  # every corner is 0·∞
 
 
 def _div(a: Interval, b: Interval) -> Interval:
     signed = (np.where(b[0] == 0, 0.0, b[0]), np.where(b[1] == 0, -0.0, b[1]))
-    return _select(
+    return select(
         (b[0] <= 0) & (b[1] >= 0) & ((b[0] != 0) == (b[1] != 0)), _ANY, _corners(np.divide, a, signed)
     )
 
@@ -93,22 +95,22 @@ def _power(a: Interval, n: Interval) -> Interval:
         return _padded(positive)
     # A negative base has a real power only for whole exponents.
     size = _corners(power, magnitude(a), n)
-    odd = _select((n[0] < 0) & (a[1] >= 0), _ANY, hull(power(a[0], n[0]), power(a[1], n[0])))
-    whole = _select(n[0] == n[1], _select(n[0] % 2 == 0, size, odd), (-size[1], size[1]))
-    return _padded(_select((a[0] < 0) & (np.floor(n[1]) >= n[0]), whole, positive))
+    odd = select((n[0] < 0) & (a[1] >= 0), _ANY, hull(power(a[0], n[0]), power(a[1], n[0])))
+    whole = select(n[0] == n[1], select(n[0] % 2 == 0, size, odd), (-size[1], size[1]))
+    return _padded(select((a[0] < 0) & (np.floor(n[1]) >= n[0]), whole, positive))
 
 
 def _monotonic(name: str, domain: Interval = _ANY, limits: Interval = _ANY) -> Callable[[Interval], Interval]:
     return lambda a: _padded(hull(*(FUNCTIONS[name](np.clip(end, *domain)) for end in a)), *limits)
 
 
-def holds(a: Interval, point: float, period: float) -> Any:
+def holds(a: Interval, point: float, period: float) -> np.ndarray:
     """Whether `a` may hold point + j·period for a whole j."""
     slack = 4 * EPSILON * np.maximum(np.abs(a[0]), np.abs(a[1]))
     return ~(np.floor((a[1] + slack - point) / period) < np.ceil((a[0] - slack - point) / period))
 
 
-def _wave(function: Callable[..., Any], crest: float) -> Callable[[Interval], Interval]:
+def _wave(function: Callable[..., np.ndarray], crest: float) -> Callable[[Interval], Interval]:
     def enclose(a: Interval) -> Interval:
         lo, hi = _padded(hull(function(a[0]), function(a[1])), -1, 1)
         return np.where(holds(a, crest - pi, 2 * pi), -1.0, lo), np.where(holds(a, crest, 2 * pi), 1.0, hi)
@@ -130,19 +132,19 @@ def _ripple(name: str, curvature: float, least: float) -> Callable[[Interval], I
 def _mod(a: Interval, b: Interval) -> Interval:
     turns = _corners(np.floor_divide, a, b)
     unbroken = (turns[0] == turns[1]) & np.isfinite(a[1] - a[0]) & (np.sign(b[0]) * np.sign(b[1]) > 0)
-    return _select(unbroken, _corners(np.mod, a, b), (np.minimum(b[0], 0), np.maximum(b[1], 0)))
+    return select(unbroken, _corners(np.mod, a, b), (np.minimum(b[0], 0), np.maximum(b[1], 0)))
 
 
 def _atan2(y: Interval, x: Interval) -> Interval:
     on_cut = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
-    return _select(on_cut, (-pi, pi), _padded(_corners(np.arctan2, y, x), -pi, pi))
+    return select(on_cut, (-pi, pi), _padded(_corners(np.arctan2, y, x), -pi, pi))
 
 
 def _hypot(a: Interval, b: Interval) -> Interval:
     return _padded(_corners(np.hypot, magnitude(a), magnitude(b)))
 
 
-def _truth(always: Any, sometimes: Any) -> Interval:
+def _truth(always: Truth, sometimes: Truth) -> Interval:
     return np.asarray(always, float), np.asarray(sometimes, float)
 
 
@@ -162,10 +164,10 @@ def _heaviside(a: Interval, at_zero: Interval = (0.5, 0.5)) -> Interval:
 
 def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
     least, most = magnitude(condition)
-    return _select(least > 0, a, _select(most == 0, b, (np.minimum(a[0], b[0]), np.maximum(a[1], b[1]))))
+    return select(least > 0, a, select(most == 0, b, (np.minimum(a[0], b[0]), np.maximum(a[1], b[1]))))
 
 
-def _by_ends(function: Callable[..., Any]) -> Callable[..., Interval]:
+def _by_ends(function: Callable[..., np.ndarray]) -> Callable[..., Interval]:
     return lambda *args: (function(*(a[0] for a in args)), function(*(a[1] for a in args)))
 
 
@@ -183,21 +185,21 @@ _REAL: dict[str, Callable[..., Interval]] = {
     "acosh": _monotonic("acosh", (1, inf)),
     "sin": _wave(np.sin, pi / 2),
     "cos": _wave(np.cos, 0),
-    "tan": lambda a: _select(holds(a, pi / 2, pi), _ANY, _monotonic("tan")(a)),
-    "cot": lambda a: _select(holds(a, 0, pi), _ANY, _monotonic("cot")(a)),
+    "tan": lambda a: select(holds(a, pi / 2, pi), _ANY, _monotonic("tan")(a)),
+    "cot": lambda a: select(holds(a, 0, pi), _ANY, _monotonic("cot")(a)),
     "cosh": lambda a: _monotonic("cosh", limits=(1, inf))(magnitude(a)),
     "sech": lambda a: _monotonic("sech", limits=(0, 1))(magnitude(a)),
     "sec": lambda a: _inverse(_REAL["cos"](a)),
     "csc": lambda a: _inverse(_REAL["sin"](a)),
     "coth": lambda a: _inverse(_REAL["tanh"](a)),
-    "csch": lambda a: _select(magnitude(a)[0] == 0, _ANY, _monotonic("csch")(a)),
+    "csch": lambda a: select(magnitude(a)[0] == 0, _ANY, _monotonic("csch")(a)),
     "asech": lambda a: _REAL["acosh"](_inverse(a)),
     "acsch": lambda a: _REAL["asinh"](_inverse(a)),
     "acoth": lambda a: _REAL["atanh"](_inverse(a)),
     "sinc": _ripple("sinc", pi**2 / 3, -0.22),
     "j0": _ripple("j0", 0.5, -0.41),
     "j1": _ripple("j1", 0.5, -0.59),
-    "arg": lambda a: _select(a[0] > 0, _ZERO, (0.0, pi)),
+    "arg": lambda a: select(a[0] > 0, _ZERO, (0.0, pi)),
     "abs": magnitude,
     "heaviside": _heaviside,
     "mod": _mod,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from wavesolve.formulas.evaluation import apply
@@ -37,9 +35,9 @@ def check_size(node: Node) -> Node:
 def check_values(tree: Node) -> None:
     """Refuse constants that are not finite, huge exponents, and complex numbers where order matters."""
 
-    def value(node: Node) -> Any:
+    def value(node: Node) -> np.ndarray:
         # A variable counts as a real NaN: only the types of what depends on it matter.
-        result = np.float64("nan") if node.op == "variable" else apply(node, operand)
+        result = np.array(np.nan) if node.op == "variable" else apply(node, operand)
         if node.op == "product":
             for divisor in (arg.args[0] for arg in node.args if arg.op == "over" and not arg.names):
                 if seen[id(divisor)] == 0:
@@ -59,10 +57,10 @@ def check_values(tree: Node) -> None:
                 )
         return result
 
-    def operand(node: Node) -> Any:
+    def operand(node: Node) -> np.ndarray:
         seen[id(node)] = value(node)
         return seen[id(node)]
 
-    seen: dict[int, Any] = {}
+    seen: dict[int, np.ndarray] = {}
     with np.errstate(all="ignore"):
         value(tree)

@@ -10,20 +10,7 @@ from wavesolve.formulas.evaluation import constant
 from wavesolve.formulas.intervals import Box, enclose
 from wavesolve.formulas.tree import CONDITIONS, Node
 
-_ROUGH = {
-    "abs",
-    "sign",
-    "heaviside",
-    "floor",
-    "ceil",
-    "mod",
-    "min",
-    "max",
-    "hypot",
-    "arg",
-    "atan2",
-    *CONDITIONS,
-}
+_ROUGH = {"abs", "sign", "heaviside", "floor", "ceil", "mod", "min", "max", "hypot", "arg", "atan2"}
 _ANYTHING = Box((np.float64(-np.inf), np.float64(np.inf)))
 
 
@@ -39,4 +26,4 @@ def is_rough(node: Node, names: Collection[str]) -> bool:
             args = args[0].args
     if is_root and enclose(args[0], dict.fromkeys(node.names, _ANYTHING)).re[0] <= 0:
         return True
-    return node.op in _ROUGH or any(is_rough(argument, names) for argument in args)
+    return node.op in (*_ROUGH, *CONDITIONS) or any(is_rough(argument, names) for argument in args)

@@ -12,17 +12,28 @@ panel. So where smooth operands are combined, the ranges come from the curvature
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import pi
 
 from wavesolve.formulas.evaluation import apply, evaluate
-from wavesolve.formulas.intervals import EPSILON, Box, Interval, combine, holds, hull, magnitude, operands
+from wavesolve.formulas.intervals import (
+    EPSILON,
+    Box,
+    Interval,
+    combine,
+    holds,
+    hull,
+    magnitude,
+    operands,
+    select,
+)
 from wavesolve.formulas.tree import COMPARISONS, ZERO, Node, call, negative
 
+_NO = np.zeros((), bool)
 _OVERSHOOT = 0.25  # of a subexpression's sampled range
 _ROUND_OFF = 64 * EPSILON
 _LARGEST = 1 << 17  # samples times points looked at in one go
@@ -50,37 +61,37 @@ _POLES = {"tan": pi / 2, "sec": pi / 2, "cot": 0.0, "csc": 0.0}
 class Trace(NamedTuple):
     """A subexpression on a panel. Axis 0 runs over the samples in `values`, over the gaps in `box`."""
 
-    values: Any
+    values: np.ndarray
     box: Box
-    moves: Any = np.False_
-    rough: Any = np.False_
-    hides: Any = np.False_
+    moves: np.ndarray = _NO
+    rough: np.ndarray = _NO
+    hides: np.ndarray = _NO
 
 
-def _either(flags: Any) -> Any:
-    return reduce(np.logical_or, flags, np.False_)
+def _either(flags: Iterable[np.ndarray]) -> np.ndarray:
+    return reduce(np.logical_or, flags, _NO)
 
 
-def _width(box: Box) -> Any:
-    return reduce(np.maximum, (hi - lo for lo, hi in box.parts))
+def _width(box: Box) -> np.ndarray:
+    return reduce(np.maximum, (np.asarray(hi - lo) for lo, hi in box.parts))
 
 
-def _distance(box: Box, point: complex) -> Any:
+def _distance(box: Box, point: complex) -> np.ndarray:
     (a, b), (c, d) = box.re, box.im or (0.0, 0.0)
     return np.hypot(
         magnitude((a - point.real, b - point.real))[0], magnitude((c - point.imag, d - point.imag))[0]
     )
 
 
-def _parts(values: Any) -> list[Any]:
+def _parts(values: np.ndarray) -> list[np.ndarray]:
     return [values.real, values.imag] if np.iscomplexobj(values) else [values]
 
 
-def _spread(values: Any) -> Any:
+def _spread(values: np.ndarray) -> np.ndarray:
     return reduce(np.maximum, (np.fmax.reduce(part) - np.fmin.reduce(part) for part in _parts(values)))
 
 
-def _near_chords(values: Any, gaps: Any) -> Interval:
+def _near_chords(values: np.ndarray, gaps: np.ndarray) -> Interval:
     """The ranges of a smooth function: the chords, widened by twice the bulge where it may turn round."""
     steps = np.diff(values, axis=0)
     bend = np.abs(np.diff(steps / gaps, axis=0)) / (gaps[1:] + gaps[:-1])
@@ -97,21 +108,21 @@ def _inside(box: Box) -> Box:
     return Box((inner, np.maximum(inner, np.nextafter(hi, lo))), box.im)
 
 
-def _has_removable_zero(divisor: Trace, factors: Sequence[Trace]) -> Any:
+def _has_removable_zero(divisor: Trace, factors: Sequence[Trace]) -> np.ndarray:
     """Whether a divisor vanishes on the panel, and only where a factor does, as in sin(t)/t."""
     if divisor.box.im is not None:
-        return np.False_
+        return _NO
     sign = np.sign(divisor.values)
     vanishes = (sign[:-1] != sign[1:]) | (divisor.box.re[0] == 0)
     matched = _either(factor.moves & (_distance(factor.box, 0) == 0) for factor in factors)
     return vanishes.any(axis=0) & (matched | ~vanishes).all(axis=0)
 
 
-def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> Any:
+def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> np.ndarray:
     """For each gap, whether the node's own operation is unresolved there."""
     op, first, last = node.op, traces[0].box, traces[-1].box
 
-    def nears(box: Box, point: complex = 0) -> Any:
+    def nears(box: Box, point: complex = 0) -> np.ndarray:
         return _width(box) > _distance(box, point)
 
     if op == "product":
@@ -128,7 +139,7 @@ def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> Any:
         return nears(Box(first.re, last.re)) | ((op == "atan2") & (_width(box) > pi))
     if op in ("min", "max"):  # more than one operand may be the extreme one
         rivals = sum((trace.box.re[0] <= box.re[1]) & (trace.box.re[1] >= box.re[0]) for trace in traces)
-        return rivals > 1
+        return np.greater(rivals, 1)
     if op == "mod":
         turns = np.floor_divide(traces[0].values, traces[1].values)
         return (turns[1:] != turns[:-1]) | (_width(box) >= _distance(last, 0))
@@ -144,10 +155,12 @@ def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> Any:
     return _either(features)
 
 
-def _combined(node: Node, traces: list[Trace], gaps: Any) -> Trace:
+def _combined(node: Node, traces: list[Trace], gaps: np.ndarray) -> Trace:
     sampled = {id(operand): trace.values for operand, trace in zip(operands(node), traces, strict=True)}
     is_sum = node.op == "sum"
-    values = sum(trace.values for trace in traces) if is_sum else apply(node, lambda arg: sampled[id(arg)])
+    values = (
+        reduce(np.add, (t.values for t in traces)) if is_sum else apply(node, lambda arg: sampled[id(arg)])
+    )
     boxes = [trace.box for trace in traces]
     if node.op in _STEPS:
         boxes[0] = _inside(boxes[0])
@@ -167,18 +180,13 @@ def _combined(node: Node, traces: list[Trace], gaps: Any) -> Trace:
     estimated = inexact & ~rough & (len(gaps) > 1)
     if estimated.any():
         smooth = (_near_chords(part, gaps) for part in _parts(values))
-        box = Box(
-            *(
-                tuple(np.where(estimated, a, b) for a, b in zip(*pair, strict=True))
-                for pair in zip(smooth, box.parts, strict=True)
-            )
-        )
+        box = Box(*(select(estimated, *pair) for pair in zip(smooth, box.parts, strict=True)))
 
     size = np.abs(values).max(axis=0)
     if is_sum:  # what is left after cancellation may be round-off alone
         size = reduce(np.maximum, (np.abs(trace.values).max(axis=0) for trace in traces))
     noise = _ROUND_OFF * np.where(np.isfinite(size), size, 0) + np.finfo(float).tiny
-    extent = reduce(np.maximum, (hi.max(axis=0) - lo.min(axis=0) for lo, hi in box.parts))
+    extent = reduce(np.maximum, (np.max(hi, axis=0) - np.min(lo, axis=0) for lo, hi in box.parts))
     moves = (moving > 0) & ~(extent <= noise)
 
     hides = _either(trace.hides for trace in traces) | (rough_operands > 1)
@@ -191,7 +199,7 @@ def _combined(node: Node, traces: list[Trace], gaps: Any) -> Trace:
     return Trace(values, box, moves, moves & (rough | hides), moves & hides)
 
 
-def may_hide(tree: Node, name: str, points: np.ndarray, others: Mapping[str, Any]) -> Any:
+def may_hide(tree: Node, name: str, points: np.ndarray, others: Mapping[str, np.ndarray]) -> np.ndarray:
     """Whether the samples of `name` along axis 0 of `points`, which increase, may miss a feature.
 
     The other axes of `points` broadcast with `others`, and give the shape of the answer.
@@ -216,7 +224,7 @@ def may_hide(tree: Node, name: str, points: np.ndarray, others: Mapping[str, Any
             value = value.reshape((1,) * (points.ndim - value.ndim) + value.shape)
             return Trace(value, Box.between(value, value))
         if node.op == "variable":
-            return Trace(points, Box((points[:-1], points[1:])), np.True_)
+            return Trace(points, Box((points[:-1], points[1:])), ~_NO)
         if node.op in COMPARISONS and all(name in arg.names for arg in node.args):
             node = call(node.op, call("sum", node.args[0], negative(node.args[1])), ZERO)
         return _combined(node, [trace(operand) for operand in operands(node)], gaps)

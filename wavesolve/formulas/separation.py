@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from wavesolve.formulas.evaluation import constant
 from wavesolve.formulas.exponentials import terms_of
-from wavesolve.formulas.formula import Formula, as_box
+from wavesolve.formulas.formula import Formula, Range, as_box
 from wavesolve.formulas.intervals import enclose
 from wavesolve.formulas.tree import ONE, ZERO, Node, add, call, multiply, negative
 
@@ -26,7 +25,7 @@ class _Inseparable(Exception):
 
 
 def separate(
-    formula: Formula, name: str = "t", **ranges: Any
+    formula: Formula, name: str = "t", **ranges: Range
 ) -> tuple[list[tuple[Formula, Formula]], Formula | None]:
     """Pairs (profile without `name`, signal in `name` alone) and a rest: formula = Σ profile·signal + rest.
 
@@ -89,7 +88,7 @@ def _is_wave(node: Node) -> bool:
 
 
 class _Splitter:
-    def __init__(self, name: str, ranges: dict[str, Any]) -> None:
+    def __init__(self, name: str, ranges: dict[str, Range]) -> None:
         self.name = name
         self.boxes = {key: as_box(value) for key, value in ranges.items()}
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -27,16 +27,16 @@ _HALF = sp.S.Half
 
 
 class Parts(NamedTuple):
-    re: Any
-    im: Any = sp.S.Zero
+    re: sp.Expr
+    im: sp.Expr = sp.S.Zero
 
 
-def _number(value: float) -> Any:
+def _number(value: float) -> sp.Expr:
     exact = math.isfinite(value) and value == int(value) and abs(value) <= _LARGEST_EXACT
     return sp.Integer(int(value)) if exact else sp.Float(value, 17)
 
 
-def _tamed(expr: Any) -> Any:
+def _tamed(expr: sp.Expr) -> sp.Expr:
     """`expr` with its leading number in the range of a double, where variables cancelled or powers grew."""
     if expr.is_number and not expr.is_Atom:
         expr = expr.evalf(17)
@@ -49,14 +49,14 @@ def _tamed(expr: Any) -> Any:
     return expr
 
 
-def _exp(x: Any) -> Any:
+def _exp(x: sp.Expr) -> sp.Expr:
     # sympy would turn exp(x - 800.5) into 2e-348*exp(x). It leaves whole numbers in the exponent.
     offset, rest = x.as_coeff_Add()
     whole = int(offset) if offset.is_Float and rest != 0 and 1 < abs(offset) < 2**53 else 0
     return sp.exp(rest + whole) * sp.exp(offset - whole) if whole else sp.exp(x)
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E:
         return _exp(exponent)
     if isinstance(base, Abs) and exponent.is_Integer and exponent.is_even:
@@ -67,16 +67,16 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def _heaviside(x: Any, at_zero: Any = _HALF) -> Any:
+def _heaviside(x: sp.Expr, at_zero: sp.Expr = _HALF) -> sp.Expr:
     return (1 + sign(x)) / 2 + (at_zero - _HALF) * (1 - sign(x) ** 2)
 
 
-def _sinc(x: Any) -> Any:
+def _sinc(x: sp.Expr) -> sp.Expr:
     at_zero = 1 - sign(x) ** 2  # the derivative of sympy's sinc is 0/0 there
     return sign(x) ** 2 * sp.sin(sp.pi * x) / (sp.pi * x + at_zero) + at_zero * (1 - (sp.pi * x) ** 2 / 6)
 
 
-def _balanced(function: Callable[..., Any], args: Sequence[Any]) -> Any:
+def _balanced(function: Callable[..., sp.Expr], args: Sequence[sp.Expr]) -> sp.Expr:
     middle = len(args) // 2
     return (
         function(_balanced(function, args[:middle]), _balanced(function, args[middle:]))
@@ -85,7 +85,7 @@ def _balanced(function: Callable[..., Any], args: Sequence[Any]) -> Any:
     )
 
 
-_REAL: dict[str, Callable[..., Any]] = {
+_REAL: dict[str, Callable[..., sp.Expr]] = {
     "product": sp.Mul,
     "over": lambda x: 1 / x,
     "power": _power,
@@ -125,7 +125,7 @@ _REAL: dict[str, Callable[..., Any]] = {
 }
 
 
-def _real(op: str, *args: Any) -> Any:
+def _real(op: str, *args: sp.Expr) -> sp.Expr:
     if op in BY_NAME:  # sympy's own function is safe on a bare symbol, and simplifies better
         own = BY_NAME[op]
         return (getattr(sp, own.__name__) if args[0].is_Symbol and args[0].is_real else own)(*args)
@@ -136,7 +136,7 @@ def _times(a: Parts, b: Parts) -> Parts:
     return Parts(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
 
 
-def _polar(size: Any, angle: Any) -> Parts:
+def _polar(size: sp.Expr, angle: sp.Expr) -> Parts:
     return Parts(size * sp.cos(angle), size * sp.sin(angle))
 
 
@@ -184,11 +184,11 @@ def _complex(op: str, z: Parts, *others: Parts) -> Parts:
 
 
 class _Translator:
-    def __init__(self, symbols: Mapping[str, Any]) -> None:
+    def __init__(self, symbols: Mapping[str, sp.Expr]) -> None:
         self.symbols = symbols
-        self.sizes: dict[Any, int] = {}
+        self.sizes: dict[sp.Expr, int] = {}
 
-    def size(self, expr: Any) -> int:
+    def size(self, expr: sp.Expr) -> int:
         """The nodes that a printer would visit, counted without visiting shared ones again."""
         if expr not in self.sizes:
             self.sizes[expr] = 1 + sum(map(self.size, expr.args))
@@ -230,7 +230,7 @@ class _Translator:
             raise not_real(node)
         return _complex(node.op, *args)
 
-    def condition(self, node: Node) -> Any:
+    def condition(self, node: Node) -> sp.Expr:
         if node.op in COMPARISONS:
             a, b = (self.value(arg, True) for arg in node.args)
             if a.im == b.im == 0:
@@ -251,7 +251,7 @@ class _Translator:
         return Parts(*(sp.Piecewise((a, taken), (b, True)) for a, b in branches))
 
 
-def to_sympy(tree: Node, symbols: Mapping[str, Any]) -> Any:
+def to_sympy(tree: Node, symbols: Mapping[str, sp.Expr]) -> sp.Expr:
     try:
         real, imaginary = _Translator(symbols).value(tree)
     except (TypeError, ValueError, ZeroDivisionError) as error:  # sympy found, say, 1/(x - x) in a comparison

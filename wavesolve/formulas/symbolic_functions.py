@@ -7,8 +7,6 @@ name of the class. The derivative of a jump is taken to be zero.
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 
@@ -18,14 +16,14 @@ class _Real(sp.Function):
     is_extended_real = True
 
     @classmethod
-    def eval(cls, *args: Any) -> Any:
+    def eval(cls, *args: sp.Expr) -> sp.Expr:
         return getattr(sp, cls.__name__)(*args) if all(arg.is_Number for arg in args) else None
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> sp.Expr:
         args = [arg._eval_evalf(prec) if arg.is_number else None for arg in self.args]
         return None if None in args else self.func(*args)
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
 
 
@@ -38,40 +36,42 @@ class floor(_Real):
 
 
 class Abs(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sign(self.args[0])
 
 
 class Max(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return (1 + sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
 
 
 class Min(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return (1 - sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
 
 
 class sinh(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return cosh(self.args[0])
 
 
 class cosh(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sinh(self.args[0])
 
 
 class tanh(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return 1 - self**2
 
 
 class sech(_Real):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
         return -self * tanh(self.args[0])
 
-    def _eval_rewrite(self, rule: Any, args: Any, **hints: Any) -> Any:  # for printers that lack sech
+    def _eval_rewrite(
+        self, rule: object, args: tuple[sp.Expr], **hints: object
+    ) -> sp.Expr:  # for printers that lack sech
         return 1 / cosh(*args)
 
 

@@ -20,10 +20,10 @@ def template(node: Node, names: Mapping[str, str], numbers: list[float]) -> Node
     products and roots are many times quicker than a general power.
     """
 
-    def parameter(value: complex) -> Node:
+    def parameter(value: np.ndarray) -> Node:
         if np.iscomplexobj(value):
             return call("sum", parameter(value.real), call("product", _I, parameter(value.imag)))
-        numbers.append(float(value))  # type: ignore[arg-type]
+        numbers.append(float(value))
         return Node("variable", name=f"p{len(numbers) - 1}")
 
     def visit(node: Node) -> Node:

@@ -11,14 +11,13 @@ import os
 import struct
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from wavesolve.errors import InputError
 from wavesolve.io.filesystem import RawFile, replace
 from wavesolve.io.header import RECORD_COUNT_OFFSET, Header, decode, encode
-from wavesolve.io.layout import BLOCK_BYTES, Layout, blocks
+from wavesolve.io.layout import BLOCK_BYTES, Key, Layout, blocks
 
 # Reading past this many unwanted bytes costs about as much as another call.
 _WORTH_SKIPPING = 1 << 14
@@ -113,7 +112,7 @@ class ClassicFile:
         self.file.write(struct.pack(">d", value), self._header.attribute_offsets[attribute])
         self.layout.attrs[attribute] = value
 
-    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
+    def read(self, name: str, key: Key = ()) -> np.ndarray:
         shape, dtype = self.layout.shape(name), self._stored[name]
         if not shape:  # as other programs add
             data = self.file.read(dtype.itemsize, self._header.offsets[name])

@@ -15,7 +15,7 @@ def copy_run(source: Readable, target: Writable, frames: int, poll: Callable[[],
     def copy(name: str, record: int | None) -> None:
         rows = min((store.layout.item_shape(name) or (1,))[0] for store in (source, target))
         if not layout.item_shape(name):
-            target.write(name, record, 0, source.read(name, (record,)))
+            target.write(name, record, 0, source.read(name, () if record is None else (record,)))
             return
         for part in blocks(rows, layout.item_bytes(name) // layout.item_shape(name)[0]):
             poll()

@@ -10,15 +10,19 @@ from __future__ import annotations
 import dataclasses
 import json
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.model import loss
 from wavesolve.model.equations import Coupled, Dispersive, Equation, KleinGordon, Wave, depends_on_time
 from wavesolve.model.medium import Medium
 from wavesolve.space.boundaries import Absorbing
 from wavesolve.space.grid import Grid
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 #: The way to a part of a description: the names of arguments, the keys of dicts and the indices of lists.
 Place: TypeAlias = tuple[str | int, ...]
@@ -33,7 +37,7 @@ def spell(place: Place) -> str:
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
 
 
-def is_description(value: object) -> bool:
+def is_description(value: object) -> TypeGuard[DataclassInstance]:
     return dataclasses.is_dataclass(value) and type(value).__module__.startswith("wavesolve.")
 
 
@@ -45,10 +49,10 @@ class Describer:
         #: The coefficients that vary in space, on this rank's slab, by the name of their variable.
         self.fields: dict[str, np.ndarray] = {}
         #: The callables and arrays that were only outlined, each with the argument that it was given for.
-        self.opaque: dict[Place, tuple[str, Any]] = {}
+        self.opaque: dict[Place, tuple[str, object]] = {}
 
     def grid(self, grid: Grid) -> str:
-        def side(value: Any, place: Place) -> Any:
+        def side(value: object, place: Place) -> object:
             if isinstance(value, tuple):
                 return [side(each, (*place, index)) for index, each in enumerate(value)]
             return {"absorbing": value.width} if isinstance(value, Absorbing) else self.part(value, place, "")
@@ -68,7 +72,7 @@ class Describer:
             parts["omega2"] = {"variable": "omega2"}  # a table on the grid's modes
         return json.dumps({"class": kind.__name__, **parts})
 
-    def part(self, value: Any, place: Place, argument: str) -> Any:
+    def part(self, value: object, place: Place, argument: str) -> object:
         """The JSON of a `value` that was given for `argument`, or within it."""
         if isinstance(value, np.generic):
             value = value.item()
@@ -87,20 +91,20 @@ class Describer:
         if callable(value):
             self.opaque[place] = argument, value
             return {"callable": getattr(value, "__name__", type(value).__name__)}
-        is_list = isinstance(value, list | tuple)
-        if argument not in _BULKY and not is_list:
+        if isinstance(value, list | tuple):
+            if argument not in _BULKY or (argument == "time" and len(value) <= _LONGEST_LIST):
+                return [self.part(item, (*place, index), argument) for index, item in enumerate(value)]
+        elif argument not in _BULKY:
             array = np.asarray(value)
             if np.iscomplexobj(array):
                 return {"real": array.real.tolist(), "imag": array.imag.tolist()}
             return array.astype(float).tolist()
-        if is_list and (argument not in _BULKY or (argument == "time" and len(value) <= _LONGEST_LIST)):
-            return [self.part(item, (*place, index), argument) for index, item in enumerate(value)]
         self.opaque[place] = argument, value
-        return {"array": [len(value)] if is_list else list(np.shape(value))}
+        return {"array": [len(value)] if isinstance(value, list | tuple) else list(np.shape(value))}  # type: ignore[call-overload]
 
-    def _description(self, value: Any, place: Place) -> dict[str, Any]:
+    def _description(self, value: DataclassInstance, place: Place) -> Record:
         """Arguments at their defaults are left out, so that adding one to a class changes no record."""
-        parts = {"class": type(value).__name__}
+        parts: Record = {"class": type(value).__name__}
         for field in dataclasses.fields(value):
             if field.init:
                 part = self.part(getattr(value, field.name), (*place, field.name), field.name)
@@ -108,7 +112,7 @@ class Describer:
                     parts[field.name] = part
         return parts
 
-    def _is_coefficient(self, value: Any, argument: str) -> bool:
+    def _is_coefficient(self, value: object, argument: str) -> bool:
         """Whether `value` is a function of space alone that belongs to the medium."""
         if self._medium is None or isinstance(value, loss.PowerLaw):
             return False
@@ -117,7 +121,7 @@ class Describer:
             return False
         return not (argument == "damping" and loss.depends_on_k(value)) and not depends_on_time(value)
 
-    def _coefficient(self, given: Any, place: Place) -> Any:
+    def _coefficient(self, given: object, place: Place) -> object:
         assert self._medium is not None
         name, domain = "_".join(map(str, place)), self._medium.domain
         values = getattr(self._medium, name) if len(place) == 1 else domain.sample(given, spell(place))

@@ -12,7 +12,8 @@ import time
 import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 _BINARY = getattr(os, "O_BINARY", 0)
 # Windows replaces no open file. These seconds outlast a virus scanner or a reader that is passing through.
@@ -49,8 +50,8 @@ class RawFile:
             os.lseek(self.descriptor, offset, os.SEEK_SET)
             return os.read(self.descriptor, size)
 
-    def write(self, data: Any, offset: int) -> None:
-        rest = memoryview(data if isinstance(data, bytes) else data.reshape(-1).view("u1"))
+    def write(self, data: bytes | np.ndarray, offset: int) -> None:
+        rest = memoryview(data) if isinstance(data, bytes) else data.reshape(-1).view("u1").data
         while rest:
             if sys.platform != "win32":
                 done = os.pwrite(self.descriptor, rest, offset)

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavesolve._types import Record
 from wavesolve.io.layout import Layout, Variable, plain
 
 # The types in the order of their codes, from 1. Those after the sixth need CDF-5.
@@ -80,12 +82,12 @@ def encode(layout: Layout) -> bytes:
     def listed(tag: int, items: list[bytes]) -> bytes:
         return (tag if items else 0).to_bytes(4) + count(len(items)) + b"".join(items)
 
-    def attribute(name: str, value: Any) -> bytes:
+    def attribute(name: str, value: ArrayLike | str) -> bytes:
         array = _attribute_array(value)
         data = array.astype(array.dtype.newbyteorder(">")).tobytes()
         return word(name) + kind(array.dtype) + counted(data, array.size)
 
-    def attributes(attrs: dict[str, Any]) -> bytes:
+    def attributes(attrs: Record) -> bytes:
         return listed(_ATTRIBUTES, [attribute(*item) for item in attrs.items()])
 
     order = list(layout.sizes)
@@ -107,7 +109,7 @@ def encode(layout: Layout) -> bytes:
     return start + listed(_VARIABLES, list(entries.values()))
 
 
-def _attribute_array(value: Any) -> np.ndarray:
+def _attribute_array(value: ArrayLike | str) -> np.ndarray:
     if isinstance(value, str):
         return np.frombuffer(value.encode(), "S1")
     if isinstance(value, int) and abs(value) < 2**31:
@@ -152,7 +154,7 @@ class _Parser:
             raise ValueError(f"unknown section {found}")
         return range(count)
 
-    def attributes(self) -> tuple[dict[str, Any], dict[str, int]]:
+    def attributes(self) -> tuple[Record, dict[str, int]]:
         values, offsets = {}, {}
         for _ in self.items(_ATTRIBUTES):
             name, dtype, count = self.word(), self.kind(), self.count()

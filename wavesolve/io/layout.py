@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesolve._types import Numbers, Record
 
 FORMAT = 2
 # netCDF has no complex type. A last dimension of this name is one that the library's `auto_complex` knows.
@@ -23,12 +26,15 @@ BLOCK_BYTES = 1 << 20
 # An array in parts along its first axis. Joined in order, they make the whole.
 Pieces = Iterable[tuple[slice, np.ndarray]]
 
+#: Part of a variable: for each axis an integer, an ascending slice or ascending indices.
+Key: TypeAlias = tuple[int | slice | np.ndarray, ...]
+
 
 @dataclass(frozen=True)
 class Variable:
     dims: tuple[str, ...]
     dtype: np.dtype
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: Record = field(default_factory=dict)
 
 
 @dataclass
@@ -37,7 +43,7 @@ class Layout:
 
     sizes: dict[str, int]
     variables: dict[str, Variable]
-    attrs: dict[str, Any]
+    attrs: Record
     unlimited: str | None = "time"
 
     def shape(self, name: str) -> tuple[int, ...]:
@@ -88,8 +94,8 @@ class Layout:
 class Readable(Protocol):
     layout: Layout
 
-    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
-        """Part of a variable. Each axis takes an integer, an ascending slice or ascending indices."""
+    def read(self, name: str, key: Key = ()) -> np.ndarray:
+        """Part of a variable."""
 
     def close(self) -> None: ...
 
@@ -124,7 +130,7 @@ def unsampled(layout: Layout, name: str) -> np.ndarray:
     return np.broadcast_to(nan, layout.shape(name))
 
 
-def plain(value: Any) -> Any:
+def plain(value: ArrayLike | str) -> str | Numbers:
     """An attribute as it is handed to users: a string, a Python number or an array in native byte order."""
     if isinstance(value, str):
         return value

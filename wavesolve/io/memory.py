@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from wavesolve.io.layout import Layout
+from wavesolve.io.layout import Key, Layout
 
 
 class MemoryStore:
@@ -30,7 +28,7 @@ class MemoryStore:
     def set_number(self, attribute: str, value: float) -> None:
         self.layout.attrs[attribute] = value
 
-    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
+    def read(self, name: str, key: Key = ()) -> np.ndarray:
         return self._arrays[name][: self.layout.shape(name)[0]][key]
 
     def close(self) -> None:

@@ -10,11 +10,24 @@ import threading
 import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesolve.io.layout import BLOCK_BYTES, COMPRESSED_COMPLEX, Layout, Readable, Variable, blocks, plain
+from wavesolve._types import Record
+from wavesolve.io.layout import (
+    BLOCK_BYTES,
+    COMPRESSED_COMPLEX,
+    Key,
+    Layout,
+    Readable,
+    Variable,
+    blocks,
+    plain,
+)
+
+if TYPE_CHECKING:
+    import netCDF4
 
 
 class _LibraryLock:
@@ -22,7 +35,7 @@ class _LibraryLock:
 
     def __init__(self) -> None:
         self._own, self._depth = threading.RLock(), 0
-        self._dropped: collections.deque[Any] = collections.deque()
+        self._dropped: collections.deque[netCDF4.Dataset] = collections.deque()
 
     def acquire(self, blocking: bool = True) -> bool:
         if not self._own.acquire(blocking):
@@ -38,7 +51,7 @@ class _LibraryLock:
             self._depth -= 1
             self._own.release()
 
-    def close_soon(self, dataset: Any) -> None:
+    def close_soon(self, dataset: netCDF4.Dataset) -> None:
         """Close a file without waiting: the garbage collector may call this at any moment, in any thread."""
         self._dropped.append(dataset)
         if self.acquire(blocking=False):
@@ -63,7 +76,7 @@ if sys.platform != "win32":  # a child must not start with the lock held by a th
     os.register_at_fork(before=_own.acquire, after_in_parent=_own.release, after_in_child=_own.release)
 
 
-def _attributes(item: Any) -> dict[str, Any]:
+def _attributes(item: netCDF4.Dataset | netCDF4.Variable) -> Record:
     return {name: plain(item.getncattr(name)) for name in item.ncattrs()}
 
 
@@ -93,7 +106,7 @@ class LibraryFile:
             self._stored = Layout(sizes, variables, _attributes(dataset))
         self.layout = self._stored.with_complex()
 
-    def read(self, name: str, key: tuple[Any, ...] = ()) -> np.ndarray:
+    def read(self, name: str, key: Key = ()) -> np.ndarray:
         with LOCK:
             values = np.asarray(self._dataset[name][(*key, ...)])
         dtype = self.layout.variables[name].dtype
@@ -156,7 +169,7 @@ def compress(source: Readable, path: Path, codec: Any, level: Any, poll: Callabl
             dataset.close()
 
 
-def _narrow(value: Any) -> Any:
+def _narrow(value: object) -> object:
     return np.int32(value) if isinstance(value, int) and abs(value) < 2**31 else value
 
 

@@ -7,9 +7,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavesolve.errors import InputError, choice, real_number, whole_number
 from wavesolve.io.layout import MAPS_UNTIL, plain
@@ -65,17 +65,17 @@ class Output:
     path: str | os.PathLike[str] | None = None
     _: KW_ONLY
     variables: str | Sequence[str] | None = None
-    dtype: Any = None
+    dtype: DTypeLike | None = None
     stride: int | Sequence[int] | Mapping[str, int] = 1
     compression: bool | int | str | None = None
     units: Mapping[str, str] | None = None
-    attrs: Mapping[str, Any] | None = None
+    attrs: Mapping[str, object] | None = None
     checkpoint_every: float | None = None
 
     def __post_init__(self) -> None:
         if self.path is not None:
             as_path(self.path, "output")
-        checked = {
+        checked: dict[str, object] = {
             "variables": _variables(self.variables),
             "dtype": _dtype(self.dtype),
             "stride": _stride(self.stride),
@@ -129,7 +129,7 @@ def _variables(names: object) -> tuple[str, ...] | None:
     return listed
 
 
-def _dtype(dtype: Any) -> np.dtype | None:
+def _dtype(dtype: DTypeLike | None) -> np.dtype | None:
     if dtype is None:
         return None
     try:
@@ -140,15 +140,15 @@ def _dtype(dtype: Any) -> np.dtype | None:
     raise InputError(f"dtype is {dtype!r}; give 'float32' or 'float64'")
 
 
-def _stride(stride: Any) -> Any:
+def _stride(stride: int | Sequence[int] | Mapping[str, int]) -> int | tuple[int, ...] | dict[str, int]:
     if isinstance(stride, Mapping):
         return {name: whole_number(step, f"stride of {name}") for name, step in stride.items()}
-    if isinstance(stride, list | tuple) or np.ndim(stride):
+    if isinstance(stride, list | tuple) or (isinstance(stride, Iterable) and np.ndim(stride)):
         return tuple(whole_number(step, "stride") for step in stride)
     return whole_number(stride, "stride")
 
 
-def _items(mapping: Any, argument: str) -> Iterable[tuple[Any, Any]]:
+def _items(mapping: object, argument: str) -> Iterable[tuple[str, object]]:
     if mapping is not None and not isinstance(mapping, Mapping):
         example = "{'x': 'm', 'time': 's'}" if argument == "units" else "{'title': 'A pulse'}"
         raise InputError(f"{argument} is {mapping!r:.60}; give a dict, such as {example}")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError
 from wavesolve.io.classic import ClassicFile
 from wavesolve.io.layout import FORMAT, Readable
@@ -41,7 +41,7 @@ def open_store(path: Path) -> Readable:
     return store
 
 
-def check_format(attrs: dict[str, Any], source: object) -> None:
+def check_format(attrs: Record, source: object) -> None:
     found = attrs.get("wavesolve_format", FORMAT)
     if not isinstance(found, int | float) or not found >= 1:
         raise InputError(f"{source} has wavesolve_format {found!r}, which no release writes; it is damaged")

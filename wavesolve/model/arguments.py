@@ -5,10 +5,10 @@ from __future__ import annotations
 import keyword
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Given, UserFunction
 from wavesolve.callables import required_names
 from wavesolve.errors import InputError, brief, real_number
 from wavesolve.formulas import parse
@@ -27,24 +27,24 @@ LOWER_BOUNDS = {
 }
 
 
-def variables_of(coefficient: Any) -> frozenset[str]:
+def variables_of(coefficient: object) -> frozenset[str]:
     """The names that a coefficient uses, if it is a formula or a callable."""
     if isinstance(coefficient, str):
         return parse(coefficient, (*SPACE_TIME, *loss.WAVENUMBERS), "a coefficient").names
     return required_names(coefficient) if callable(coefficient) else frozenset()
 
 
-def depends_on_time(coefficient: Any) -> bool:
+def depends_on_time(coefficient: object) -> bool:
     return "t" in variables_of(coefficient)
 
 
-def checked_formula(value: Any, variables: Sequence[str], argument: str) -> str:
+def checked_formula(value: object, variables: Sequence[str], argument: str) -> str:
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
         value = str(value)
     return parse(value, variables, argument).text
 
 
-def checked_source(value: Any, argument: str) -> Any:
+def checked_source(value: object, argument: str) -> Source | str | tuple[Source | str, ...]:
     if isinstance(value, list | tuple):
         terms = [checked_source(term, argument) for term in value]
         return tuple(term for group in terms for term in (group if isinstance(group, tuple) else [group]))
@@ -58,7 +58,7 @@ def checked_source(value: Any, argument: str) -> Any:
     return checked_formula(value, SPACE_TIME, argument)
 
 
-def checked_coefficient(value: Any, name: str) -> Any:
+def checked_coefficient(value: Given | Noise, name: str) -> object:
     """A float or canonical text where possible. Other fields wait for the grid."""
     if isinstance(value, str):
         formula = parse(value, SPACE_TIME, name)
@@ -76,7 +76,7 @@ def checked_coefficient(value: Any, name: str) -> Any:
     return value
 
 
-def checked_names(fields: Any) -> tuple[str, ...]:
+def checked_names(fields: object) -> tuple[str, ...]:
     names = tuple(fields) if isinstance(fields, list | tuple) else (fields,)
     for name in names:
         if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
@@ -88,7 +88,9 @@ def checked_names(fields: Any) -> tuple[str, ...]:
     return names
 
 
-def checked_matrix(value: Any, count: int) -> Any:
+def checked_matrix(
+    value: object, count: int
+) -> UserFunction | tuple[tuple[complex | str | UserFunction, ...], ...]:
     """Nested tuples of numbers, and of formulas or callables where entries vary; or one callable for all."""
     if callable(value):
         return value

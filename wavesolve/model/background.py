@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve._types import UserFunction
 from wavesolve.callables import by_name
 from wavesolve.errors import InputError
 from wavesolve.formulas import parse
@@ -98,7 +99,7 @@ class ScaleFactor:
         return epoch
 
 
-def _function_of_time(given: Any) -> Callable[..., Any]:
+def _function_of_time(given: object) -> UserFunction:
     if callable(given):
         return by_name(given, ["t"], (), _NAME)
     from wavesolve.signals.kinds import as_signal

@@ -13,10 +13,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.errors import InputError
 from wavesolve.model.equations import Coupled, Dispersive
 from wavesolve.model.medium import Medium
@@ -71,7 +71,7 @@ class BoundaryValues:
         self._weights = [] if probes is None or self.is_zero else self._probe_weights(probes)
 
     @cached_property
-    def _speed2(self) -> Any:
+    def _speed2(self) -> Reals:
         if not isinstance(equation := self._medium.equation, Coupled):
             return self._medium.speed**2
         speeds = np.resize(equation.speed, self._unknowns.components)
@@ -122,7 +122,9 @@ class BoundaryValues:
         return self._unknowns.split(fields)
 
     def _pull(self, wall: WallValue) -> np.ndarray:
-        speed2 = self._speed2[wall.field] if np.ndim(self._speed2) > len(self._domain.shape) else self._speed2
+        speed2 = self._speed2
+        if isinstance(speed2, np.ndarray) and speed2.ndim > len(self._domain.shape):
+            speed2 = speed2[wall.field]
         return speed2 * self._offsets[wall.index].laplacian[wall.side]
 
     # What the modes leave out.
@@ -215,7 +217,7 @@ class BoundaryValues:
 
     def _probe_weights(
         self, probes: np.ndarray
-    ) -> list[tuple[int, tuple[Points, list[np.ndarray], list[Any]]]]:
+    ) -> list[tuple[int, tuple[Points, list[np.ndarray], list[np.ndarray]]]]:
         """By axis: where to take its walls' values, the weights along later axes, and what each wall adds."""
         axes, found = self._domain.grid.axes, []
         for index in (index for index in self._offsets if axes[index].walls):

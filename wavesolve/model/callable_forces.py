@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from wavesolve._types import Numbers, UserFunction
 from wavesolve.callables import by_name, check_names
 from wavesolve.errors import InputError
 from wavesolve.model.equations import derivative_names
@@ -18,7 +18,7 @@ from wavesolve.space.grid import AXIS_NAMES
 class CallableForce:
     """It is called as a `Formula` is, with all the variables by name, and checks what the function gives."""
 
-    def __init__(self, function: Callable[..., Any], unknowns: Unknowns, domain: Domain) -> None:
+    def __init__(self, function: UserFunction, unknowns: Unknowns, domain: Domain) -> None:
         fields, place = unknowns.fields, ("t", *domain.grid.names)
         others = (*derivative_names(fields, domain.grid.names), *place)
         reserved = derivative_names(fields, AXIS_NAMES)
@@ -27,7 +27,7 @@ class CallableForce:
         self.names = self.call.names
         self._is_complex, self._is_shared = unknowns.is_complex, domain.comm.size > 1
 
-    def __call__(self, shape: Sequence[int], values: Mapping[str, Any]) -> np.ndarray:
+    def __call__(self, shape: Sequence[int], values: Mapping[str, Numbers]) -> np.ndarray:
         try:
             with np.errstate(all="ignore"):  # copies, since the function may write to its arguments
                 given = {n: np.array(values[n]) if np.ndim(values[n]) else values[n] for n in self.names}
@@ -54,7 +54,7 @@ class CallableForce:
         return result
 
     def reads_other_points(
-        self, shape: Sequence[int], values: Mapping[str, Any], changed: np.ndarray
+        self, shape: Sequence[int], values: Mapping[str, Numbers], changed: np.ndarray
     ) -> bool:
         """Whether the force elsewhere responds to a change of the fields where `changed` is true."""
         fields = self.names.difference(("t", *AXIS_NAMES))

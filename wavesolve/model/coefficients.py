@@ -125,7 +125,9 @@ def redshifted(equation: Dispersive, epoch: Epoch, axes: tuple[str, ...]) -> Dis
     return dataclasses.replace(equation, omega2=partial(_redshifted, equation, epoch, axes))
 
 
-def _redshifted(equation: Dispersive, epoch: Epoch, axes: tuple[str, ...], *k: np.ndarray) -> Any:
+def _redshifted(
+    equation: Dispersive, epoch: Epoch, axes: tuple[str, ...], *k: np.ndarray
+) -> list[list[np.ndarray]]:
     matrix = epoch.mass * symbols.omega2_matrix(equation, [part / epoch.a for part in k], axes)
     return [list(row) for row in np.moveaxis(matrix, (-2, -1), (0, 1))]
 

@@ -9,12 +9,13 @@ its own Ω², and so has no second copy of the operator.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Numbers, Reals
 
-def weight(density: Any, speed2: Any, mean: Callable[[Any], Any] = np.mean) -> Any:
+
+def weight(density: Reals, speed2: Reals, mean: Callable[[Reals], float] = np.mean) -> Reals:
     """w, in which Ω² is symmetric. `mean` averages over the whole grid."""
     modulus = density * speed2
     return mean(modulus) / modulus
@@ -24,17 +25,17 @@ def unweighted_density(
     u: Sequence[np.ndarray],
     v: Sequence[np.ndarray],
     strains: Sequence[np.ndarray],
-    speed2: Sequence[Any],
-    mass2: Sequence[Sequence[Any]],
+    speed2: Sequence[Reals],
+    mass2: Sequence[Sequence[Numbers]],
 ) -> np.ndarray:
     """e / w, summed over the fields. `strains` are their |∇u|², and `mass2` is the matrix M."""
-    twice: Any = 0.0
+    twice = np.zeros(())
     for field, rate, strain, square, row in zip(u, v, strains, speed2, mass2, strict=True):
         restoring = sum(entry * other for entry, other in zip(row, u, strict=True))
         twice = twice + np.abs(rate) ** 2 + square * strain + np.real(field.conj() * restoring)
     return twice / 2
 
 
-def unweighted_flux(rate: np.ndarray, gradient: np.ndarray, speed2: Any) -> np.ndarray:
+def unweighted_flux(rate: np.ndarray, gradient: np.ndarray, speed2: Reals) -> np.ndarray:
     """S / w of one field, along the axis of `gradient`."""
     return -speed2 * np.real(rate.conj() * gradient)

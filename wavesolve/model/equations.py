@@ -10,9 +10,10 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve.callables import check_default_time, check_names
 from wavesolve.errors import InputError, brief, choice
@@ -32,6 +33,9 @@ from wavesolve.model.expansion import Expansion
 from wavesolve.model.loss import PowerLaw
 from wavesolve.model.sources import Source
 from wavesolve.space.grid import AXIS_NAMES, Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class _Default(float):
@@ -85,7 +89,7 @@ class Equation(_Named):
             "force", lambda term, name: term if callable(term) else checked_formula(term, variables, name)
         )
 
-    def _checked_damping(self, value: Any, argument: str) -> Any:
+    def _checked_damping(self, value: Any, argument: str) -> object:
         if argument == "damping" and _is_dict(value):
             parts = by_field(value, self.fields, argument)
             return {name: self._checked_damping(*part) for name, part in parts.items()}
@@ -100,7 +104,7 @@ class Equation(_Named):
             return value if callable(value) else checked_formula(value, loss.WAVENUMBERS, argument)
         return checked_coefficient(value, argument)
 
-    def omega(self, *k: Any) -> Any:
+    def omega(self, *k: ArrayLike) -> np.ndarray | xr.DataArray:
         """The frequency Re √(Ω² − γ²) of the linear part, in a uniform medium that does not change.
 
         Parameters
@@ -122,7 +126,7 @@ class Equation(_Named):
         """
         return _labelled(partial(symbols.frequency, self), k, [], len(self.fields) > 1)
 
-    def group_velocity(self, *k: Any) -> Any:
+    def group_velocity(self, *k: ArrayLike) -> np.ndarray | xr.DataArray:
         """The gradient of `omega` with respect to the wavenumber.
 
         Parameters
@@ -157,7 +161,7 @@ class Equation(_Named):
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _normalise(self, name: str, check: Callable[[Any, str], object]) -> None:
+    def _normalise(self, name: str, check: Callable[[object, str], object]) -> None:
         if (value := getattr(self, name)) is not None:
             terms = by_field(value, self.fields, name)
             checked = {field: check(term, label) for field, (term, label) in terms.items()}
@@ -398,18 +402,17 @@ def _is_xarray(value: object, kind: str) -> bool:
     return "xarray" in sys.modules and isinstance(value, getattr(sys.modules["xarray"], kind))
 
 
-def _is_dict(value: object) -> bool:
+def _is_dict(value: object) -> TypeGuard[Mapping[str, object]]:
     return isinstance(value, Mapping) and not _is_xarray(value, "Dataset")
 
 
-def _leaves(value: Any) -> list[object]:
+def _leaves(value: object) -> list[object]:
     """What an argument holds for all its fields and terms."""
-    if _is_dict(value) or isinstance(value, tuple):
-        return [leaf for part in (value.values() if _is_dict(value) else value) for leaf in _leaves(part)]
-    return [value]
+    parts = tuple(value.values()) if _is_dict(value) else value
+    return [leaf for part in parts for leaf in _leaves(part)] if isinstance(parts, tuple) else [value]
 
 
-def by_field(value: Any, fields: Sequence[str], argument: str) -> dict[str, tuple[Any, str]]:
+def by_field(value: object, fields: Sequence[str], argument: str) -> dict[str, tuple[Any, str]]:
     """For each field that `value` speaks of: its part, and the name of that part in messages."""
     if _is_dict(value):
         for name in value:
@@ -430,7 +433,12 @@ def derivative_names(fields: Sequence[str], axes: Sequence[str]) -> tuple[str, .
     )
 
 
-def _labelled(function: Any, k: Sequence[Any], leading: list[str], branched: bool) -> Any:
+def _labelled(
+    function: Callable[[Sequence[ArrayLike]], np.ndarray],
+    k: Sequence[ArrayLike],
+    leading: list[str],
+    branched: bool,
+) -> np.ndarray | xr.DataArray:
     """`function(k)`. Wavenumbers that are DataArrays broadcast by name, and give a DataArray."""
     if not any(_is_xarray(part, "DataArray") or _is_xarray(part, "Variable") for part in k):
         return function(k)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.errors import SolverError
 from wavesolve.formulas import Formula
 from wavesolve.model.background import ScaleFactor
@@ -74,7 +74,7 @@ def _course(coefficient: Coefficient, points: Mapping[str, np.ndarray]) -> Cours
     """Its sum over the points, which is NaN where it leaves its range."""
     given, bounds = coefficient.given, LOWER_BOUNDS.get(coefficient.name)
 
-    def checked(**variables: Any) -> Any:
+    def checked(**variables: Reals) -> np.ndarray:
         values = given(**variables) ** (1 + coefficient.is_squared)
         return np.where(values >= 0 if bounds[0] else values > 0, values, np.nan) if bounds else values
 

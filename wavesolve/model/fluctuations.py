@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve._types import UserFunction
 from wavesolve.errors import InputError
 from wavesolve.model import symbols
 from wavesolve.model.background import Epoch, starting_epoch
@@ -64,7 +65,7 @@ class Fluctuations:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        def checked(given: Any) -> Any:
+        def checked(given: object) -> float | str | UserFunction:
             return checked_spectrum(given, (*WAVENUMBERS, "omega"), "Fluctuations occupation")
 
         given = self.occupation

@@ -6,10 +6,10 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Numbers, UserFunction
 from wavesolve.errors import InputError, warn
 from wavesolve.formulas import Formula
 from wavesolve.formulas.roughness import is_rough
@@ -67,7 +67,9 @@ class Force:
         self.problem, self.dealias = problem, dealias
         self.domain, self.unknowns = domain, unknowns = problem.domain, problem.unknowns
         self.potential = problem.terms.potential if potential else None
-        terms: list[tuple[int | None, Any]] = [(None, self.potential)] if self.potential else []
+        terms: list[tuple[int | None, Formula | UserFunction]] = (
+            [(None, self.potential)] if self.potential else []
+        )
         if others:
             terms += [(index, f) for index, group in problem.sources.moving.items() for f in group]
             terms += problem.terms.forces.items()
@@ -145,7 +147,7 @@ class Force:
         self.points = local_points(grid, self.domain.comm.share(grid.shape[0]))
         lines = [np.ascontiguousarray(values.ravel()) for values in self.points.values()]
         self.sums = np.zeros(len(lines[0]) if self._layout.sums_potential else 0)
-        self.block_points = (self.numbers, self.sums, *lines)
+        self.block_points: tuple[object, ...] = (self.numbers, self.sums, *lines)
 
     def part(self, *, potential: bool = True, others: bool = True) -> Force:
         """Some of the terms, on the same grid."""
@@ -240,12 +242,12 @@ class Force:
         values = self.potential(t=t, **self.variables(u)).real
         if np.isnan(values).any():  # as in the kernel, 0 · log 0 takes its limit
             values = self.potential(t=t, **self.variables(u.astype(float) + 1e-100)).real
-        return np.broadcast_to(values, u.shape[1:])
+        return values if values.shape == u.shape[1:] else np.broadcast_to(values, u.shape[1:])
 
     def along(self, u: np.ndarray, t: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         axes = self.domain.grid.axes
         u = u.reshape(len(u), *[1] * (len(axes) - 1), -1)  # a callable expects as many axes as the grid has
-        values: dict[str, Any] = dict(zip(self.unknowns.fields, self.unknowns.join(u), strict=True))
+        values: dict[str, Numbers] = dict(zip(self.unknowns.fields, self.unknowns.join(u), strict=True))
         values |= {name: np.zeros(u.shape[1:]) for name in self._derivatives} | {"t": t}
         values |= {axis.name: np.full([1] * len(axes), axis.points[axis.n // 2]) for axis in axes}
         terms: list[Formula | CallableForce] = [*self._formulas, *self._callables.values()]

@@ -6,7 +6,6 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class InitialData:
 
 
 def sample_initial(
-    u0: Any, v0: Any, equation: Equation, medium: Medium, unknowns: Unknowns, t: float
+    u0: object, v0: object, equation: Equation, medium: Medium, unknowns: Unknowns, t: float
 ) -> tuple[InitialData, Unknowns]:
     """The data at time `t`, and the unknowns again, since complex data makes the run complex."""
     domain, fields = medium.domain, unknowns.fields
@@ -80,7 +79,7 @@ def sample_initial(
     return InitialData(data[0], data[1], tuple(formulas), is_random, mean if fluctuating else None), unknowns
 
 
-def _parts(given: Any, fields: Sequence[str], argument: str) -> Iterator[tuple[int | None, Any, str]]:
+def _parts(given: object, fields: Sequence[str], argument: str) -> Iterator[tuple[int | None, object, str]]:
     """(the field, or None for all of them; its data; its name in messages)."""
     if len(fields) > 1 and isinstance(given, WavePacket):
         yield None, given, argument

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wavesolve.formulas import parse
 from wavesolve.model.equations import Equation, by_field, derivative_names
+
+if TYPE_CHECKING:
+    import sympy
 
 
 class FirstOrder(NamedTuple):
@@ -32,7 +35,7 @@ class Linearisation:
         formulas = {name: term for name, (term, _) in forces.items() if isinstance(term, str)}
         size = len(fields) * (1 + is_complex)
         self._shape = (size, 1 + size * (2 + len(axes)))
-        self._entries: dict[tuple[int, int], Any] = {}
+        self._entries: dict[tuple[int, int], sympy.Expr] = {}
         if equation.potential or formulas:
             self._differentiate(equation, axes, formulas)
 
@@ -49,7 +52,7 @@ class Linearisation:
             for name, (real, *imaginary) in zip(fields, zip(*made, strict=True), strict=True):
                 symbols.setdefault(name + ending, real + sympy.I * sum(imaginary))
 
-        def components(text: str, argument: str) -> tuple[Any, Any]:
+        def components(text: str, argument: str) -> tuple[sympy.Expr, sympy.Expr]:
             expression = parse(text, (*usable, *axes, "t"), argument).sympy(symbols)
             real = expression.subs(sympy.I, 0)  # the expression has the form a + I b
             return real, expression.subs(sympy.I, 1) - real

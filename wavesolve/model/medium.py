@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from wavesolve._types import Numbers, UserFunction
 from wavesolve.callables import NamedCall, by_name, required_names
 from wavesolve.errors import InputError, SolverError
 from wavesolve.formulas import Formula, parse
@@ -237,13 +238,15 @@ def bind_medium(equation: Equation, domain: Domain, t: float = 0.0) -> Medium:
     return Medium(domain, linear, timed=tuple(timed), **parts)
 
 
-def _read(function: Any, names: tuple[str, ...], argument: str) -> NamedCall:
+def _read(function: UserFunction, names: tuple[str, ...], argument: str) -> NamedCall:
     if required_names(function) == {"t"}:
         return by_name(function, ["t"], (), argument)
     return by_name(function, names, ["t"], argument)
 
 
-def _entry(function: Any, count: int, row: int, column: int, /, *args: Any, **keywords: Any) -> Any:
+def _entry(
+    function: UserFunction, count: int, row: int, column: int, /, *args: object, **keywords: object
+) -> Numbers:
     return symbols.matrix_entries(function(*args, **keywords), count, "the result of mass2")[row][column]
 
 
@@ -251,7 +254,7 @@ def _fixed(call: Formula | NamedCall, t: float) -> NamedCall:
     """A function of space and time at one time."""
     names = tuple(sorted(call.names - {"t"}))
 
-    def at(*points: np.ndarray) -> Any:
+    def at(*points: np.ndarray) -> np.ndarray:
         return call(t=np.float64(t), **dict(zip(names, points, strict=True)))
 
     return NamedCall(at, names)

@@ -10,6 +10,7 @@ import numpy as np
 
 from wavesolve.errors import InputError, real_number, whole_number
 from wavesolve.model import symbols
+from wavesolve.model.equations import Equation
 from wavesolve.model.medium import Medium
 from wavesolve.model.sources import check_inside
 from wavesolve.model.unknowns import Unknowns
@@ -62,7 +63,9 @@ class WavePacket:
             given = getattr(self, name)
             label, positive = f"WavePacket {name}", name == "width"
             if isinstance(given, list | tuple) or np.ndim(given):
-                value: Any = tuple(real_number(part, label, positive=positive) for part in given)
+                value: float | tuple[float, ...] = tuple(
+                    real_number(part, label, positive=positive) for part in given
+                )
             else:
                 value = real_number(given, label, positive=positive)
             object.__setattr__(self, name, value)
@@ -73,7 +76,7 @@ class WavePacket:
 
 def launch(
     packet: WavePacket, medium: Medium, unknowns: Unknowns, field: int | None, argument: str
-) -> tuple[Any, Any]:
+) -> tuple[np.ndarray, np.ndarray]:
     """u and u_t, each (fields, *local shape), of a packet in one `field` or, with None, on its branch."""
     domain = medium.domain
     k, center, width = _geometry(packet, domain.grid, argument)
@@ -128,7 +131,7 @@ def _geometry(packet: WavePacket, grid: Grid, argument: str) -> list[np.ndarray]
 def _one_way(
     shape: np.ndarray,
     carrier: np.ndarray,
-    equation: Any,
+    equation: Equation,
     domain: Domain,
     unknowns: Unknowns,
     field: int | None,
@@ -193,7 +196,7 @@ def _shares(omega: np.ndarray, polarisations: np.ndarray, start: np.ndarray) -> 
     return np.linalg.solve(polarisations, np.broadcast_to(start, omega.shape)[..., None])[..., 0]
 
 
-def _polarisation(equation: Any, grid: Grid, carrier: np.ndarray, branch: int) -> np.ndarray:
+def _polarisation(equation: Equation, grid: Grid, carrier: np.ndarray, branch: int) -> np.ndarray:
     """The branch's unit eigenvector at the carrier, with its largest entry positive."""
     waves = symbols.free_waves(*symbols.coefficients(equation, list(carrier), grid.names))
     vector = waves.polarisation[:, branch]

@@ -10,7 +10,7 @@ as ln a under Friedmann's equation. Most runs have none.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class Split(Protocol):
     #: Whether `diagonal` reads its `halves`.
     needs_halves: bool
 
-    def pointwise(self, t: float, scalars: np.ndarray) -> tuple[Callable[..., None], tuple[Any, ...]] | None:
+    def pointwise(
+        self, t: float, scalars: np.ndarray
+    ) -> tuple[Callable[..., None], tuple[object, ...]] | None:
         """A block kernel and its arguments after `start`, or None if there is no such term."""
 
     def diagonal(self, t: float, scalars: np.ndarray, halves: Sequence[float]) -> tuple[Diagonal, np.ndarray]:
@@ -71,7 +73,7 @@ class Remainder(Protocol):
     #: If g is pointwise in u alone: `block_kernel(block, start, t, *block_points)` replaces u by g in a
     #: block (components, some x, ...) whose first local index along x is `start`.
     block_kernel: Callable[..., None] | None
-    block_points: tuple[Any, ...]
+    block_points: tuple[object, ...]
     #: Otherwise, a way that is quicker than `evaluate`, if there is one.
     split: Split | None
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavesolve._types import Reals, UserFunction
 from wavesolve.callables import by_name
 from wavesolve.errors import InputError, brief
 from wavesolve.formulas import Formula
@@ -73,7 +73,7 @@ class Point:
             object.__setattr__(self, name, np.broadcast_to(value, shape) if shape else float(value))
 
     @property
-    def position(self) -> tuple[Any, ...]:
+    def position(self) -> tuple[Reals, ...]:
         return tuple(named(self).values())
 
     def __eq__(self, other: object) -> bool:
@@ -151,25 +151,25 @@ class Source:
             object.__setattr__(self, "time", (table.times, table.samples))
 
 
-def of_time(time: Any, argument: str) -> Any:
+def of_time(time: object, argument: str) -> object:
     """`time`, with a callable's parameters read by their names."""
     if not callable(time) or isinstance(time, Ricker | Formula):
         return time
     call = by_name(time, ["t"], [], argument)
-    function: Callable[..., Any] = time if call.ordered == ("t",) else lambda t: call(t=t)
+    function: UserFunction = time if call.ordered == ("t",) else lambda t: call(t=t)
     return function
 
 
-def named(point: Point) -> dict[str, Any]:
+def named(point: Point) -> dict[str, Reals]:
     """The coordinates that were given, by name."""
     return {name: value for name in "xyz" if (value := getattr(point, name)) is not None}
 
 
-def _spelled(point: Point) -> tuple[Any, ...]:
+def _spelled(point: Point) -> tuple[tuple[str | float, ...], ...]:
     return tuple((name, *np.ravel(value).tolist()) for name, value in named(point).items())
 
 
-def finite(value: Any, argument: str, dims: tuple[str, ...], *, real: bool = True) -> np.ndarray:
+def finite(value: ArrayLike, argument: str, dims: tuple[str, ...], *, real: bool = True) -> np.ndarray:
     """A read-only copy of a number or an array. If its dimensions are named `dims`, they get that order."""
     try:
         array = np.array(value)

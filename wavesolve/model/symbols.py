@@ -10,12 +10,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavesolve._types import Reals
 from wavesolve.errors import InputError
 from wavesolve.model import loss, wavenumbers
 from wavesolve.model.loss import WAVENUMBERS as WAVENUMBERS
 from wavesolve.model.loss import PowerLaw
-from wavesolve.model.wavenumbers import Axes
+from wavesolve.model.wavenumbers import Axes, LinearPart
 from wavesolve.model.wavenumbers import matrix_entries as matrix_entries
 from wavesolve.oscillators.eigen import eigensystem
 from wavesolve.oscillators.matrices import Damping, agree
@@ -24,28 +26,30 @@ from wavesolve.space import bases
 from wavesolve.space.grid import Grid
 
 
-def is_isotropic(equation: Any) -> bool:
+def is_isotropic(equation: LinearPart) -> bool:
     """Whether Ω² is known to depend on k² alone."""
-    return not hasattr(equation, "omega2")
+    return not wavenumbers.has_symbol(equation)
 
 
-def damps_isotropically(equation: Any) -> bool:
+def damps_isotropically(equation: LinearPart) -> bool:
     """Whether γ is."""
     terms = loss.by_field(equation.damping, equation.fields)
     return all(wavenumbers.names_in(term) == {"k"} for term in terms if loss.depends_on_k(term))
 
 
-def omega2_matrix(equation: Any, k: Sequence[Any], axes: Axes = None) -> np.ndarray:
+def omega2_matrix(equation: LinearPart, k: Sequence[ArrayLike], axes: Axes = None) -> np.ndarray:
     """Ω² with shape (..., n, n). It includes the dispersion of a `PowerLaw`."""
     return _omega2(equation, wavenumbers.named(equation, k, axes))[0]
 
 
-def damping(equation: Any, k: Sequence[Any], axes: Axes = None) -> Damping:
+def damping(equation: LinearPart, k: Sequence[ArrayLike], axes: Axes = None) -> Damping:
     """γ: a number, or with shape (..., n) a rate for each field."""
     return coefficients(equation, k, axes)[1]
 
 
-def coefficients(equation: Any, k: Sequence[Any], axes: Axes = None) -> tuple[np.ndarray, Damping]:
+def coefficients(
+    equation: LinearPart, k: Sequence[ArrayLike], axes: Axes = None
+) -> tuple[np.ndarray, Damping]:
     """`omega2_matrix` and `damping`."""
     named = wavenumbers.named(equation, k, axes)
     matrix, rates = _omega2(equation, named)
@@ -61,9 +65,9 @@ def coefficients(equation: Any, k: Sequence[Any], axes: Axes = None) -> tuple[np
     return matrix, np.stack([np.broadcast_to(part, matrix.shape[:-2]) for part in parts], -1)
 
 
-def _omega2(equation: Any, k: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[int, Any]]:
+def _omega2(equation: LinearPart, k: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[int, Any]]:
     """Ω², and γ of the fields that have a `PowerLaw`."""
-    if not is_isotropic(equation):
+    if wavenumbers.has_symbol(equation):
         return wavenumbers.omega2_of(equation, k), {}
     speeds, mass2 = speeds_and_masses(equation)
     square = np.asarray(sum(part**2 for part in k.values()))
@@ -84,18 +88,18 @@ def speeds_and_masses(equation: Any) -> tuple[np.ndarray, np.ndarray]:
     _uniform(getattr(equation, "density", 1.0), "density")
     speeds = equation.speed if isinstance(equation.speed, tuple) and count > 1 else [equation.speed]
     if mass is not None:
-        rows: Any = [[_uniform(mass, "mass") ** 2]]
+        rows: Sequence[Sequence[object]] = [[_uniform(mass, "mass") ** 2]]
     else:
         rows = equation.mass2 if isinstance(equation.mass2, tuple) else [[equation.mass2]]
     mass2 = np.array([[_uniform(entry, "mass2") for entry in row] for row in rows])
     return np.broadcast_to([_uniform(_only(speed), "speed") for speed in speeds], count), mass2
 
 
-def _only(value: Any) -> Any:
+def _only(value: object) -> object:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
-def _uniform(value: Any, name: str) -> Any:
+def _uniform(value: object, name: str) -> Any:
     if not isinstance(value, float | complex):
         raise InputError(
             f"{name} varies in space or time, so there is no single ω(k); "
@@ -164,14 +168,14 @@ def _inverse(vectors: np.ndarray) -> np.ndarray:
         return np.linalg.pinv(vectors)
 
 
-def frequency(equation: Any, k: Sequence[Any]) -> Any:
+def frequency(equation: LinearPart, k: Sequence[ArrayLike]) -> np.ndarray:
     """Re √(Ω² − γ²), with a last axis for the branch if there are several."""
     k, gaps = _without_gaps(k)
     omega = np.abs(free_waves(*coefficients(equation, k)).omega.real) + gaps
     return omega if len(equation.fields) > 1 else omega[..., 0][()]
 
 
-def group_velocity(equation: Any, k: Sequence[Any]) -> Any:
+def group_velocity(equation: LinearPart, k: Sequence[ArrayLike]) -> np.ndarray:
     """∇ω, from the slopes of Ω² and γ along each wave's polarisation. It is 0 where ω is."""
     k, gaps = _without_gaps(k)
     omega, right, sensitivity = free_waves(*coefficients(equation, k))
@@ -183,7 +187,7 @@ def group_velocity(equation: Any, k: Sequence[Any]) -> Any:
     return result if len(equation.fields) > 1 else result[..., 0][()]
 
 
-def _without_gaps(k: Sequence[Any]) -> tuple[list[np.ndarray], Any]:
+def _without_gaps(k: Sequence[ArrayLike]) -> tuple[list[np.ndarray], Reals]:
     """Wavenumbers with a stand-in for NaN, and what to add to a result (..., branch) to put NaN back."""
     parts = [np.asarray(part, float) for part in k]
     missing = np.isnan(sum(map(np.abs, parts)))
@@ -192,7 +196,7 @@ def _without_gaps(k: Sequence[Any]) -> tuple[list[np.ndarray], Any]:
     return [np.where(missing, 1.0, part) for part in parts], np.where(missing, np.nan, 0.0)[..., None]
 
 
-def _slopes(equation: Any, k: Sequence[np.ndarray]) -> list[list[Any]]:
+def _slopes(equation: LinearPart, k: Sequence[np.ndarray]) -> list[list[Reals]]:
     """∂Ω²/∂k and ∂γ/∂k along each axis."""
     # Central differences of order 8. The step is a fraction of |k|, so it never crosses a kink at k = 0.
     norm = np.sqrt(sum(part**2 for part in k))
@@ -201,7 +205,7 @@ def _slopes(equation: Any, k: Sequence[np.ndarray]) -> list[list[Any]]:
     is_known = is_isotropic(equation) and not any(isinstance(term, PowerLaw) for term in terms)
     slopes = []
     for axis, along in enumerate(k):
-        slope: list[Any] = [0.0, 0.0]
+        slope: list[Reals] = [0.0, 0.0]
         if not (is_known and loss.is_plain(equation.damping)):
             for j, weight in {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}.items():
                 ahead, behind = (
@@ -216,7 +220,7 @@ def _slopes(equation: Any, k: Sequence[np.ndarray]) -> list[list[Any]]:
     return slopes
 
 
-def keeps_fields_real(equation: Any, grid: Grid, slab: slice) -> bool:
+def keeps_fields_real(equation: LinearPart, grid: Grid, slab: slice) -> bool:
     """Whether Ω²(−k) is the conjugate of Ω²(k) on this rank's share of the modes.
 
     Also refuses an Ω² that has no meaning between the grid's walls, and a damping that has none at all.
@@ -249,7 +253,7 @@ def keeps_fields_real(equation: Any, grid: Grid, slab: slice) -> bool:
     return not differ(matrix, mirrored(range(len(k))).conj())
 
 
-def grid_matrix(equation: Any, grid: Grid, k: Sequence[np.ndarray], doubled: bool) -> np.ndarray:
+def grid_matrix(equation: LinearPart, grid: Grid, k: Sequence[np.ndarray], doubled: bool) -> np.ndarray:
     """Ω² as it acts on real fields on the grid, with shape (..., n, n).
 
     With `doubled` it is (2n, 2n), and acts on the fields' real parts followed by their imaginary parts.
@@ -268,7 +272,7 @@ def grid_matrix(equation: Any, grid: Grid, k: Sequence[np.ndarray], doubled: boo
 
 
 def grid_coefficients(
-    equation: Any, grid: Grid, k: Sequence[np.ndarray], doubled: bool
+    equation: LinearPart, grid: Grid, k: Sequence[np.ndarray], doubled: bool
 ) -> tuple[np.ndarray, Damping]:
     """`grid_matrix`, and γ likewise."""
     if is_isotropic(equation) and damps_isotropically(equation) and not doubled:

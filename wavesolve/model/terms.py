@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import UserFunction
 from wavesolve.formulas import Formula, parse
 from wavesolve.model.equations import Equation, by_field, derivative_names
 from wavesolve.model.expansion import Expansion
@@ -20,7 +20,7 @@ class Terms:
 
     potential: Formula | None
     #: A Formula or a callable for each field that has a force, by its index.
-    forces: Mapping[int, Formula | Callable[..., Any]]
+    forces: Mapping[int, Formula | UserFunction]
     expansion: Expansion | None = None
 
     @property

@@ -12,11 +12,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
+from wavesolve._types import UserFunction
 from wavesolve.formulas import Formula
 from wavesolve.formulas.tree import Node, multiply
 from wavesolve.signals.pieces import lobatto, spread
@@ -48,7 +50,7 @@ class Course:
     values: Callable[[np.ndarray], np.ndarray] | None
     #: A formula can tell whether a pulse may lie between samples, at these values of its other variables.
     formula: Formula | None = None
-    others: Mapping[str, Any] | None = None
+    others: Mapping[str, np.ndarray] | None = None
     #: Anything else is scanned at so many even steps in each window.
     scan: int = 0
     #: Whether to keep its series, good to round-off, for `Timeline.fitted`. It should be of order one.
@@ -121,7 +123,7 @@ class Course:
         assert self.formula is not None
         nodes = spread(start, end, np.linspace(0, 1, _GAPS + 1) if self.values is None else _NODES)
         flags = self.formula.may_hide("t", start, end, nodes, **self.others or {})
-        return flags.reshape(len(start), -1).any(axis=1)
+        return np.logical_or.reduce(flags.reshape(len(start), -1), axis=1)
 
 
 def _merged(times: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -155,7 +157,7 @@ def _strays(
     return np.bincount(panel[~close], minlength=len(start)) > 0
 
 
-def formula_courses(formula: Formula, others: Mapping[str, Any]) -> list[Course]:
+def formula_courses(formula: Formula, others: Mapping[str, np.ndarray]) -> list[Course]:
     """The parts of a formula that depend on t. `others` holds a few values of each other variable."""
     courses: dict[Node, Course] = {}
 
@@ -178,7 +180,7 @@ def formula_courses(formula: Formula, others: Mapping[str, Any]) -> list[Course]
     return list(courses.values())
 
 
-def callable_course(function: Callable[..., Any], others: Mapping[str, np.ndarray]) -> Course:
+def callable_course(function: UserFunction, others: Mapping[str, np.ndarray]) -> Course:
     """The sum of `function(t=..., **others)` over a few values of the others, which are 1-D arrays."""
     count = max(map(len, others.values()), default=1)
 
@@ -206,7 +208,7 @@ def callable_course(function: Callable[..., Any], others: Mapping[str, np.ndarra
     return Course(partial(values, False), scan=2**12)
 
 
-def _real(values: Any) -> np.ndarray:
+def _real(values: ArrayLike) -> np.ndarray:
     values = np.asarray(values)
     return values.real + math.e * values.imag if np.iscomplexobj(values) else values.astype(float)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.callables import NamedCall, by_name
 from wavesolve.errors import InputError
 from wavesolve.formulas import Formula, parse, separate
@@ -54,7 +55,7 @@ class WallValue:
 
     def evaluate(self, function: Formula | NamedCall, points: Points, t: float = 0.0) -> np.ndarray:
         """A part of the value, with an axis for each of the points' own."""
-        variables: dict[str, Any] = {**points, **self.position, "t": np.float64(t)}
+        variables: dict[str, Reals] = {**points, **self.position, "t": np.float64(t)}
         shape = np.broadcast_shapes(*(np.shape(variables[name]) for name in function.names))
         try:
             with np.errstate(all="ignore"):
@@ -97,8 +98,8 @@ def wall_values(grid: Grid, fields: Sequence[str], tol: float) -> Iterator[WallV
 
 
 def _separated(
-    value: Any, grid: Grid, label: str
-) -> tuple[list[tuple[Any, Any]], Formula | NamedCall | None]:
+    value: object, grid: Grid, label: str
+) -> tuple[Sequence[tuple[Formula | NamedCall, Any]], Formula | NamedCall | None]:
     """Pairs (profile, time), and the rest."""
     one = parse("1", (), label)
     if isinstance(value, float | complex):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavesolve._types import Numbers, UserFunction
 from wavesolve.callables import by_name, required_names
 from wavesolve.errors import InputError
 from wavesolve.formulas import parse
@@ -17,14 +19,35 @@ from wavesolve.model.loss import WAVENUMBERS
 Axes = Sequence[str] | None
 
 
-def names_in(term: Any) -> set[str]:
+class LinearPart(Protocol):
+    """What Ω²(k) and γ(k) are read from: any of the equations."""
+
+    @property
+    def fields(self) -> tuple[str, ...]: ...
+
+    @property
+    def damping(self) -> object: ...
+
+
+class GivenSymbol(LinearPart, Protocol):
+    """One whose Ω² is given as a function of k, and not by speeds and masses."""
+
+    @property
+    def omega2(self) -> UserFunction | tuple[tuple[str, ...], ...]: ...
+
+
+def has_symbol(equation: LinearPart) -> TypeGuard[GivenSymbol]:
+    return getattr(equation, "omega2", None) is not None
+
+
+def names_in(term: str | UserFunction | tuple) -> set[str]:
     """The wavenumbers that a formula, a matrix of them or a function names."""
     if isinstance(term, tuple):
         return set().union(*map(names_in, term))
     return set(parse(term, WAVENUMBERS, "omega2").names if isinstance(term, str) else required_names(term))
 
 
-def named(equation: Any, k: Sequence[Any], axes: Axes) -> dict[str, np.ndarray]:
+def named(equation: LinearPart, k: Sequence[ArrayLike], axes: Axes) -> dict[str, np.ndarray]:
     """The wavenumbers by name. Without `axes` they are the first that include those in the equation."""
     if not 1 <= len(k) <= 3:
         raise InputError(f"{len(k)} wavenumbers were given; give kx, or kx, ky, or kx, ky, kz")
@@ -36,7 +59,7 @@ def named(equation: Any, k: Sequence[Any], axes: Axes) -> dict[str, np.ndarray]:
     return {f"k{axis}": np.asarray(part, float) for axis, part in zip(axes, k, strict=True)}
 
 
-def _evaluate(term: Any, k: dict[str, np.ndarray], argument: str) -> Any:
+def _evaluate(term: str | UserFunction, k: dict[str, np.ndarray], argument: str) -> Any:
     """A formula or a function of the wavenumbers, which it gets in one shape."""
     values = dict(zip(k, map(np.array, np.broadcast_arrays(*k.values())), strict=True))
     values["k"] = np.sqrt(sum(part**2 for part in values.values()))
@@ -50,7 +73,7 @@ def _place(k: dict[str, np.ndarray], where: np.ndarray) -> str:
     return ", ".join(f"{name} = {np.broadcast_to(part, where.shape)[where][0]:g}" for name, part in k.items())
 
 
-def damping_of(term: Any, k: dict[str, np.ndarray]) -> np.ndarray:
+def damping_of(term: str | UserFunction, k: dict[str, np.ndarray]) -> np.ndarray:
     """γ from a term that `loss.depends_on_k`."""
     rates, shape = np.asarray(_evaluate(term, k, "damping")), np.broadcast(*k.values(), 0).shape
     if rates.dtype.kind not in "biuf" or rates.shape not in ((), shape):
@@ -79,7 +102,7 @@ def matrix_entries(value: Any, count: int, argument: str) -> list[list[Any]]:
     return rows
 
 
-def omega2_of(equation: Any, k: dict[str, np.ndarray]) -> np.ndarray:
+def omega2_of(equation: GivenSymbol, k: dict[str, np.ndarray]) -> np.ndarray:
     """Ω² of a `Dispersive` equation, with shape (..., n, n)."""
     count, omega2 = len(equation.fields), equation.omega2
     if callable(omega2):
@@ -87,7 +110,7 @@ def omega2_of(equation: Any, k: dict[str, np.ndarray]) -> np.ndarray:
         matrix = _stacked(rows, k)
         if len(k) == 1 and (call := by_name(omega2, list(k), ["k"], "omega2")).names == {"k"}:
             # On a line omega2(k) may tell left from right, as (k + 1)**2 does. But 9.8 * k means |k|.
-            def signed(k: np.ndarray) -> list[list[Any]]:
+            def signed(k: np.ndarray) -> list[list[Numbers]]:
                 return matrix_entries(call(k=np.array(k)), count, "the result of omega2")
 
             (along,) = k.values()
@@ -107,7 +130,7 @@ def omega2_of(equation: Any, k: dict[str, np.ndarray]) -> np.ndarray:
     return matrix.astype(complex if matrix.dtype.kind == "c" else float, copy=False)
 
 
-def _stacked(rows: list[list[Any]], k: dict[str, np.ndarray]) -> np.ndarray:
+def _stacked(rows: list[list[Numbers]], k: dict[str, np.ndarray]) -> np.ndarray:
     shape = np.broadcast(*k.values(), 0).shape
     try:
         entries = [np.broadcast_to(entry, shape) * 1.0 for row in rows for entry in row]

@@ -9,8 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve import formulas
+from wavesolve._types import Numbers
 from wavesolve.errors import InputError
 from wavesolve.oscillators.inputs import finite_array
 from wavesolve.oscillators.matrices import Array
@@ -36,7 +38,7 @@ def as_force(force: Any, resolution: float | None = None) -> Force:
         listed = False
     entries = list(force) if listed else [force]
     shape = (len(entries),) if listed else ()
-    constant: list[Any] = [0.0] * len(entries)
+    constant: list[Numbers] = [0.0] * len(entries)
     varying = []
     for i, entry in enumerate(entries):
         argument = f"force[{i}]" if listed else "force"
@@ -51,14 +53,14 @@ def as_force(force: Any, resolution: float | None = None) -> Force:
     return Force(np.array(constant).reshape(shape), varying)
 
 
-def _is_series(value: Any) -> bool:
+def _is_series(value: object) -> bool:
     """Whether `value` is half of a pair (times, samples), and not the force on one component."""
     if isinstance(value, list | tuple):
         return all(isinstance(entry, numbers.Number) for entry in value)
     return getattr(value, "ndim", 0) == 1
 
 
-def _output_count(function: Callable[..., Any]) -> int:
+def _output_count(function: Callable[..., Array]) -> int:
     """The length of the vector that `function` returns, or 0 for a number."""
     with suppress(Exception), np.errstate(all="ignore"):  # as_signal reports a function that fails
         return len(function(0.0))
@@ -68,11 +70,11 @@ def _output_count(function: Callable[..., Any]) -> int:
 class _Components:
     """A vector function of time, one component at a time. All scan the same times, so scans are shared."""
 
-    def __init__(self, function: Callable[..., Any], count: int) -> None:
+    def __init__(self, function: Callable[..., Array], count: int) -> None:
         self.function, self.count = function, count
         self.scans: dict[int, Array] = {}
 
-    def __call__(self, index: int, t: Any) -> Any:
+    def __call__(self, index: int, t: Array) -> ArrayLike:
         if np.ndim(t) == 0:
             value = self.function(t)
             if np.shape(value) != (self.count,):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,9 +25,9 @@ _MEAN_AND_TAIL = np.array([_FIT[:, ::2] @ (1 / (1 - np.arange(0, 17, 2) ** 2)), 
 class _Potential(NamedTuple):
     """Φ, Φ′ and Φ″. Only `slope` takes arrays."""
 
-    value: Callable[[Any], Any]
-    slope: Callable[[Any], Any]
-    curvature: Callable[[Any], Any]
+    value: Callable[..., Array]
+    slope: Callable[..., Array]
+    curvature: Callable[..., Array]
 
     def gradient(self, x: float, dx: float) -> tuple[float, float]:
         """(Φ(x + dx) − Φ(x)) / dx, and its round-off.
@@ -47,7 +47,7 @@ class _Potential(NamedTuple):
         ) / abs(dx)
 
 
-def _on_arrays(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _on_arrays(function: Callable[..., Array]) -> Callable[..., Array]:
     def call(x: Array) -> Array:
         if x.size > 1:  # for an array of one, older numpy warns where it should raise
             with suppress(TypeError, ValueError):  # written for one number
@@ -71,7 +71,7 @@ def _differentiated(formula: formulas.Formula) -> _Potential:
     return _Potential(lambda x: formula(x=x), _on_arrays(first), lambda x: second(np.float64(x)))
 
 
-def _as_potential(potential: Any) -> _Potential:
+def _as_potential(potential: str | Sequence[Callable[..., Array]]) -> _Potential:
     if isinstance(potential, str):
         return _differentiated(formulas.parse(potential, ["x"], "potential"))
     if isinstance(potential, tuple | list) and len(potential) == 3 and all(map(callable, potential)):
@@ -150,7 +150,12 @@ def _step(
 
 
 def discrete_gradient(
-    potential: Any, x0: float, v0: float, times: ArrayLike, *, linearize: str | float | None = "midpoint"
+    potential: str | Sequence[Callable[..., Array]],
+    x0: float,
+    v0: float,
+    times: ArrayLike,
+    *,
+    linearize: str | float | None = "midpoint",
 ) -> tuple[Array, Array]:
     """Solve x'' = −Φ′(x) with ½v² + Φ conserved to round-off, at any step.
 

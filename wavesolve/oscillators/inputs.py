@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve.errors import InputError, SolverError
 from wavesolve.oscillators.matrices import EPS, Array, floats
 
 
-def finite_array(value: Any, argument: str, *, real: bool = False) -> Array:
+def finite_array(value: object, argument: str, *, real: bool = False) -> Array:
     """A copy of `value` as finite floats."""
     try:
         array = np.array(value)
@@ -23,7 +22,7 @@ def finite_array(value: Any, argument: str, *, real: bool = False) -> Array:
     return floats(array)
 
 
-def stiffness(omega2: Any) -> Array:
+def stiffness(omega2: ArrayLike) -> Array:
     """A number, a 1-D array of independent modes, or a square matrix."""
     array = finite_array(omega2, "omega2")
     if array.ndim > 2 or not array.size or (array.ndim == 2 and array.shape[0] != array.shape[1]):
@@ -56,7 +55,7 @@ def state_shape(omega2: Array, **shapes: tuple[int, ...]) -> tuple[int, ...]:
     return shape
 
 
-def time_steps(times: Any) -> tuple[Array, Array]:
+def time_steps(times: ArrayLike) -> tuple[Array, Array]:
     """Strictly monotonic times and their steps, which are made equal if only round-off parts them."""
     times = finite_array(times, "times", real=True)
     if times.ndim != 1 or len(times) < 2:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+Array: TypeAlias = np.ndarray
 Parts = Sequence[Array]
 #: One rate γ for all, or an array shaped like Ω².
 Damping = float | Array
@@ -41,7 +41,7 @@ def agree(first: Array, second: Array) -> Array:
     return np.all(np.abs(first - second) <= _ROUNDING * np.abs(first), axis=(-1, -2))
 
 
-def pick(damping: Damping, index: Any) -> Damping:
+def pick(damping: Damping, index: np.ndarray | slice) -> Damping:
     """The damping of some of the modes."""
     return damping[index] if isinstance(damping, np.ndarray) else damping
 

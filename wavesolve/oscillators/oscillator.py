@@ -52,7 +52,7 @@ class Oscillator:
 
     omega2: Any
     damping: float = 0.0
-    force: Any = None
+    force: object = None
 
     def __post_init__(self) -> None:
         omega2 = stiffness(self.omega2)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesolve import formulas
+from wavesolve._types import Given, UserFunction
 from wavesolve.errors import InputError, choice, real_number
 from wavesolve.oscillators.filters import gautschi_weight, mollifier, on_pole
 from wavesolve.oscillators.inputs import finite_array, require_bounded, state_shape, stiffness, time_steps
@@ -82,8 +82,9 @@ METHODS = {
 class _Force:
     """g(x) with the shape of x. It keeps its last value, with which the next step begins."""
 
-    def __init__(self, force: Any) -> None:
+    def __init__(self, force: Given) -> None:
         self.last: tuple[bytes, Array] | None = None
+        self.function: UserFunction
         if isinstance(force, str):
             formula = formulas.parse(force, ["x"], "force")
             self.function = lambda x: formula(x=x)
@@ -107,7 +108,7 @@ class _Force:
 
 def integrate(
     omega2: ArrayLike,
-    force: Any,
+    force: Given,
     x0: ArrayLike,
     v0: ArrayLike,
     times: ArrayLike,

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from wavesolve.errors import InputError, brief, warn
 from wavesolve.parallel import launch
 from wavesolve.parallel.base import Communicator as Communicator
 
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
 # A grid that is too thin for its ranks runs on one of them if it has no more points than this.
 _MOST_POINTS_ALONE = 2**20
 
 
-def _communicator(comm: Any) -> Any:
+def _communicator(comm: MPI.Intracomm | None) -> MPI.Intracomm | None:
     """The communicator of a run that has several ranks, or None."""
     if comm is not None:
         mpi = sys.modules.get("mpi4py.MPI")
@@ -42,7 +45,7 @@ def _communicator(comm: Any) -> Any:
     return MPI.COMM_WORLD if comm is None else comm
 
 
-def ranks_of(comm: Any) -> Communicator:
+def ranks_of(comm: MPI.Intracomm | None) -> Communicator:
     """All the ranks of `comm`, by default those that the script was launched on."""
     if (comm := _communicator(comm)) is None:
         return Communicator()

@@ -10,7 +10,12 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from types import TracebackType
+
+    from mpi4py import MPI
 
 # Open MPI; MPICH and Intel MPI; MVAPICH; srun. The last is not set in a batch script itself.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -51,7 +56,7 @@ def launched() -> int:
     return 1 if launcher == variable and owner != str(os.getpid()) else size
 
 
-def running_world() -> Any:
+def running_world() -> MPI.Intracomm | None:
     """COMM_WORLD, if MPI is running in this process and has several ranks."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or _is_child() or not mpi.Is_initialized() or mpi.Is_finalized():
@@ -66,7 +71,9 @@ def guard() -> None:
     _guarded.append(os.getpid())
     report = sys.excepthook
 
-    def report_and_abort(kind: Any, error: BaseException, traceback: Any) -> None:
+    def report_and_abort(
+        kind: type[BaseException], error: BaseException, traceback: TracebackType | None
+    ) -> None:
         if running_world() and getattr(error, "is_echo", False):
             time.sleep(_ECHO_DELAY)  # the first rank has the same error, and one report is enough
         try:

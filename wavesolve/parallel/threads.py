@@ -8,7 +8,6 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from queue import SimpleQueue
-from typing import Any
 
 from wavesolve.errors import whole_number
 
@@ -52,7 +51,7 @@ class Workers:
         self._process = os.getpid()
         weakref.finalize(self, _dismiss, self._queues)
 
-    def run(self, function: Callable[..., Any], shares: Sequence[Any], *arguments: Any) -> None:
+    def run(self, function: Callable[..., object], shares: Sequence[object], *arguments: object) -> None:
         """Call `function(share, *arguments)` for every share, and wait for all of them."""
         if self._process != os.getpid():
             self._process = os.getpid()

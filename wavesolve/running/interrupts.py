@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 import time
-from typing import Any
+from collections.abc import Callable
 
 from wavesolve.parallel.communicator import Communicator
 
@@ -41,7 +41,7 @@ class Interrupts:
     ) -> None:
         """The ranks of `comm` decide together. Of the ranks that stop, only one `speaks` of it."""
         self._interval, self._comm, self._speaks = interval, comm or Communicator(), speaks
-        self._previous: dict[int, Any] = {}
+        self._previous: dict[int, Callable[..., object] | int | None] = {}
         self._signal: int | None = None
         self._deadline = self._due = float("inf")
         self._origin = time.monotonic()

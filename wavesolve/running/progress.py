@@ -7,7 +7,10 @@ import shutil
 import sys
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _DELAY = 1.0  # seconds before a bar that nobody asked for appears
 _FORMAT = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
@@ -33,7 +36,7 @@ class Progress:
 
     def __init__(self, wanted: bool | None, total: float) -> None:
         self._total = total
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self.shown = total > 0 and (_someone_watches() if wanted is None else wanted)
         self._next = time.monotonic() + (0.0 if wanted else _DELAY)
         self._state = 0.0, 0.0
@@ -63,7 +66,7 @@ class Progress:
             self._bar.close()
 
 
-def _bar_class() -> Any:
+def _bar_class() -> type[tqdm]:
     if _in_notebook() and importlib.util.find_spec("ipywidgets"):
         from tqdm.notebook import tqdm as base
     else:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.errors import InputError, real_number
 from wavesolve.io.header import MOST_RECORDS
 
@@ -72,7 +73,7 @@ class Schedule:
     argument: str = "t_end"
     origin: float = 0.0
 
-    def same(self, a: float | np.ndarray, b: float | np.ndarray) -> Any:
+    def same(self, a: Reals, b: Reals) -> Any:
         return same_time(a, b, self.origin)
 
     @property

@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wavesolve.errors import InputError
 from wavesolve.io.classic import ClassicFile
@@ -50,7 +50,8 @@ def run_on_first(
     return dataset
 
 
-def _extent(dataset: Any) -> tuple[str, np.ndarray, int]:
+def _extent(dataset: xr.Dataset | None) -> tuple[str, np.ndarray, int]:
+    assert dataset is not None
     return dataset.encoding["source"], dataset["time"].values, dataset.sizes.get("probe_time", 0)
 
 

@@ -7,10 +7,11 @@ import sys
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve._version import __version__
 from wavesolve.errors import InputError, choice
 from wavesolve.io import spectrum
@@ -216,7 +217,7 @@ class Variables:
         for name, unit in units_of(output.units or {}, self._axes, self.fields, names, self._wanted).items():
             self.layout.variables[name].attrs["units"] = unit
 
-    def _attributes(self, engine: Engine, fingerprint: Fingerprint) -> dict[str, Any]:
+    def _attributes(self, engine: Engine, fingerprint: Fingerprint) -> Record:
         versions = {"wavesolve": __version__, "python": sys.version.split()[0]}
         versions |= {name: __import__(name).__version__ for name in ("numpy", "pyfftw", "numba", "xarray")}
         attrs = {

@@ -6,7 +6,6 @@ import dataclasses
 import os
 import zlib
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from wavesolve.space.noise import Noise, sample_noise
 _SEED = "make it the same (seed any random numbers), or give comm=MPI.COMM_SELF for a run on each rank"
 
 
-def agree(comm: Communicator, lines_may_differ: bool = False, **arguments: Any) -> None:
+def agree(comm: Communicator, lines_may_differ: bool = False, **arguments: object) -> None:
     """Refuse arguments that differ between the ranks. Larger arrays than 1-D are left to `sample_slab`.
 
     With `lines_may_differ`, only the first rank's 1-D arrays will be used, so others only warn.
@@ -45,12 +44,12 @@ def _warn_of_choice(name: str) -> None:
     warn(f"{name} differs between the ranks, so that of rank 0 is used; {_SEED}")
 
 
-def _checksum(data: Any, start: int = 0) -> int:
-    raw: Any = np.ascontiguousarray(data) if isinstance(data, np.ndarray) else repr(data).encode()
+def _checksum(data: object, start: int = 0) -> int:
+    raw = np.ascontiguousarray(data).data if isinstance(data, np.ndarray) else repr(data).encode()
     return zlib.crc32(raw, start)
 
 
-def _spelled(value: Any, lines: bool) -> Any:
+def _spelled(value: object, lines: bool) -> object:
     """What a value is, in terms that are equal in any process. With `lines`, 1-D arrays count in full."""
     if value is None or isinstance(value, str | int | float | complex | np.generic | os.PathLike):
         return value
@@ -74,7 +73,7 @@ def differ(first: np.ndarray, second: np.ndarray, size: float) -> bool:
         return bool((np.abs(first - second) > 1e3 * np.finfo(first.dtype).eps * size).any())
 
 
-def sample_slab(field: Any, grid: Grid, comm: Communicator, argument: str) -> np.ndarray:
+def sample_slab(field: object, grid: Grid, comm: Communicator, argument: str) -> np.ndarray:
     """`sample` on this rank's slab, of a field that the ranks must see alike."""
     if isinstance(field, Noise):
         return sample_noise(field, grid, comm, argument)
@@ -106,7 +105,7 @@ def _from_first_rank(
     return dealt
 
 
-def _compare_planes(field: Any, values: np.ndarray, grid: Grid, comm: Communicator, argument: str) -> None:
+def _compare_planes(field: object, values: np.ndarray, grid: Grid, comm: Communicator, argument: str) -> None:
     """Each rank also takes the last plane of the one before, and must find the same values there."""
 
     def some(planes: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
-from wavesolve.errors import InputError, brief, choice, real_number
+from wavesolve.errors import InputError, brief, choice, real_number, unwrapped
 from wavesolve.formulas import parse
 
 AXIS_NAMES = ("x", "y", "z")
@@ -56,7 +56,7 @@ class Wall:
 
     def __post_init__(self) -> None:
         label = f"{type(self).__name__} value"
-        value: Any = self.value
+        value: object = self.value
         if isinstance(value, Mapping):
             value = {name: _checked_value(part, f"{label}[{name!r}]") for name, part in value.items()}
         else:
@@ -129,7 +129,7 @@ Side: TypeAlias = Wall | Absorbing
 Boundary: TypeAlias = str | Absorbing | tuple[str | Side, str | Side]
 
 
-def checked_boundary(value: Any) -> Boundary:
+def checked_boundary(value: object) -> Boundary:
     """What the user gave for one axis, in its shortest spelling."""
     if not isinstance(value, list | tuple):
         if isinstance(value, str) and value == "periodic":
@@ -150,7 +150,7 @@ def checked_boundary(value: Any) -> Boundary:
     return low if isinstance(low, Absorbing) and low == high else (low, high)
 
 
-def _checked_side(value: Any, names: tuple[str, ...], argument: str) -> str | Side:
+def _checked_side(value: object, names: tuple[str, ...], argument: str) -> str | Side:
     if isinstance(value, Absorbing):
         return value
     if isinstance(value, Wall):
@@ -162,15 +162,14 @@ def _checked_side(value: Any, names: tuple[str, ...], argument: str) -> str | Si
     return choice(value, names, argument)
 
 
-def _checked_value(value: Any, argument: str) -> Any:
+def _checked_value(value: object, argument: str) -> object:
     """A number or canonical text where possible."""
     if isinstance(value, str):
         formula = parse(value, (*AXIS_NAMES, "t"), argument)
         if formula.names:
             return formula.text
         value = formula()
-    if getattr(value, "shape", None) == ():
-        value = value.item()
+    value = unwrapped(value)
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
         return complex(real_number(value.real, argument), real_number(value.imag, argument))
     if isinstance(value, numbers.Real):
@@ -185,7 +184,7 @@ def _checked_value(value: Any, argument: str) -> Any:
     return signal.table.times, signal.table.samples[:, 0]
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: object) -> Hashable:
     """A wall's value in a form that can be compared, so that grids can."""
     if isinstance(value, Mapping):
         return frozenset((name, _key(part)) for name, part in value.items())

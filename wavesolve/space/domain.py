@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve.parallel.communicator import Communicator
 from wavesolve.space.agreement import sample_slab
@@ -54,7 +54,7 @@ class Domain:
         """Whether there is an absorbing layer."""
         return any(axis.is_open for axis in self.grid.axes)
 
-    def sample(self, given: Any, argument: str) -> np.ndarray:
+    def sample(self, given: object, argument: str) -> np.ndarray:
         """Any kind of field on the slab, with a length of 1 along the axes on which it is constant."""
         return sample_slab(given, self.grid, self.comm, argument)
 
@@ -63,16 +63,16 @@ class Domain:
         values = values[self.slab] if index == 0 else values
         return values.reshape([-1 if i == index else 1 for i in range(len(self.shape))])
 
-    def total(self, values: Any) -> float:
+    def total(self, values: ArrayLike) -> float:
         """The sum over all the grid's points of something that broadcasts to the slab."""
         return self.comm.sum(float(np.broadcast_to(values, self.shape).sum(dtype=float)))
 
-    def highest(self, values: Any) -> float:
+    def highest(self, values: ArrayLike) -> float:
         return self.comm.max(float(np.max(values)))
 
-    def lowest(self, values: Any) -> float:
+    def lowest(self, values: ArrayLike) -> float:
         return -self.comm.max(-float(np.min(values)))
 
-    def anywhere(self, condition: Any) -> bool:
+    def anywhere(self, condition: ArrayLike) -> bool:
         """Whether a condition holds on any rank, at any point."""
         return bool(self.comm.max(float(np.any(condition))))

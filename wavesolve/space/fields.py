@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wavesolve._types import UserFunction
 from wavesolve.callables import NamedCall, by_name
 from wavesolve.errors import InputError, brief
 from wavesolve.formulas import Formula, parse
@@ -19,7 +20,7 @@ from wavesolve.space.noise import Noise, sample_noise
 _KINDS = "a number, an array, an xarray.DataArray, a callable or a formula"
 
 
-def sample(field: Any, grid: Grid, slab: slice, argument: str, *, is_slab: bool = False) -> np.ndarray:
+def sample(field: object, grid: Grid, slab: slice, argument: str, *, is_slab: bool = False) -> np.ndarray:
     """The finite values of `field` on a slab of the first axis, as float64 or complex128.
 
     The result has one axis for each of the grid's, of length 1 where the field is given as constant.
@@ -93,7 +94,7 @@ def _fit(array: np.ndarray, shape: tuple[int, ...], grid: Grid, argument: str) -
     return array.reshape(padded)
 
 
-def _from_callable(function: Any, grid: Grid, slab: slice, argument: str) -> np.ndarray:
+def _from_callable(function: UserFunction | NamedCall, grid: Grid, slab: slice, argument: str) -> np.ndarray:
     points = local_points(grid, slab)
     call = function if isinstance(function, NamedCall) else by_name(function, grid.names, (), argument)
     shape = np.broadcast_shapes(*(values.shape for values in points.values()))

@@ -6,13 +6,16 @@ import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wavesolve.errors import InputError, brief, choice, real_number, whole_number
 from wavesolve.formulas import parse
 from wavesolve.space.boundaries import AXIS_NAMES, WALLS, Absorbing, Boundary, Side, Wall, checked_boundary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 __all__ = ["AXIS_NAMES", "Absorbing", "Axis", "Grid", "grid_of_axes", "local_points", "periodic_grid"]
 
@@ -133,7 +136,7 @@ class Grid:
         x: Sequence[float] | None = None,
         y: Sequence[float] | None = None,
         z: Sequence[float] | None = None,
-        boundary: Any = "periodic",
+        boundary: object = "periodic",
     ) -> None:
         spans = {name: span for name, span in zip(AXIS_NAMES, (x, y, z), strict=True) if span is not None}
         if not spans:
@@ -145,7 +148,7 @@ class Grid:
         object.__setattr__(self, "axes", axes)
 
     @classmethod
-    def from_data(cls, array: Any, boundary: Any = "periodic") -> Grid:
+    def from_data(cls, array: xr.DataArray | xr.Dataset, boundary: object = "periodic") -> Grid:
         """The grid whose points are the coordinates of some data.
 
         Parameters
@@ -271,7 +274,7 @@ def _even_spacing(given: np.ndarray, name: str) -> tuple[float, float]:
     return float(rising[0]), float(spacing)
 
 
-def _by_axis(boundary: Any, names: list[str]) -> dict[str, Boundary]:
+def _by_axis(boundary: object, names: list[str]) -> dict[str, Boundary]:
     if not isinstance(boundary, Mapping):
         boundary = dict.fromkeys(names, boundary)
     for name in boundary:
@@ -279,7 +282,7 @@ def _by_axis(boundary: Any, names: list[str]) -> dict[str, Boundary]:
     return {name: checked_boundary(boundary.get(name, "periodic")) for name in names}
 
 
-def _axis(name: str, span: Any, boundary: Boundary) -> Axis:
+def _axis(name: str, span: object, boundary: Boundary) -> Axis:
     if isinstance(span, str) or not isinstance(span, Collection) or len(span) != 3:
         raise InputError(f"{name} is {brief(span)}; give (lo, hi, n), such as {name}=(-20, 20, 256)")
     lo, hi, n = span

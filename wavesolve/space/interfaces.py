@@ -15,7 +15,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -246,7 +246,7 @@ class _OneSided:
         row = np.repeat(np.arange(len(weights)), weights.shape[1])
         self._matrix = csr_array((weights.ravel().astype(dtype), (row, column.ravel())))
         self._transpose, self.cost = self._matrix.T, _SPARSE_TERM * weights.size
-        self._cells: Any = (..., *np.unravel_index(cells, around.shape))
+        self._cells: tuple[EllipsisType | np.ndarray, ...] = (..., *np.unravel_index(cells, around.shape))
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         near = values[self._cells]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from wavesolve.errors import InputError
 from wavesolve.labels import coordinate, dimension_names
 from wavesolve.space.grid import AXIS_NAMES, Axis, Grid, coordinate_slack
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _NETCDF_FILL = 9.969209968386869e36
 _PACKING = ("scale_factor", "add_offset")
 _MISSING = ("_FillValue", "missing_value")
 
 
-def as_labelled(array: Any, axes: Sequence[str], argument: str) -> Any:
+def as_labelled(array: Any, axes: Sequence[str], argument: str) -> xr.DataArray | None:
     """An xarray.DataArray, or None for what is to be read by position.
 
     A DataArray always goes by name. Anything else does if one of its dimensions is named x, y or z.
@@ -52,10 +55,10 @@ def as_labelled(array: Any, axes: Sequence[str], argument: str) -> Any:
     )
 
 
-def read_labelled(array: Any, grid: Grid, slab: slice, argument: str) -> np.ndarray:
+def read_labelled(array: xr.DataArray, grid: Grid, slab: slice, argument: str) -> np.ndarray:
     """Match by dimension name. Only the slab is read, so the array may be lazy."""
     axes = {axis.name: axis for axis in grid.axes}
-    dims: dict[str, Any] = {}
+    dims: dict[str, Hashable] = {}
     for dim in array.dims:
         name = str(dim).lower()
         if name in axes and name not in dims:
@@ -83,7 +86,7 @@ def read_labelled(array: Any, grid: Grid, slab: slice, argument: str) -> np.ndar
     return values[tuple(slice(None) if name in dims else None for name in axes)]
 
 
-def _aligned(array: Any, dim: Any, axis: Axis, argument: str) -> Any:
+def _aligned(array: xr.DataArray, dim: Hashable, axis: Axis, argument: str) -> xr.DataArray:
     if array.sizes[dim] != axis.n:
         raise InputError(
             f"{argument} has {array.sizes[dim]} points along {dim} but the grid has {axis.n}; "

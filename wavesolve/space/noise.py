@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from wavesolve.callables import by_name
+from wavesolve._types import UserFunction
+from wavesolve.callables import NamedCall, by_name
 from wavesolve.errors import InputError, brief, real_number
-from wavesolve.formulas import parse
+from wavesolve.formulas import Formula, parse
 from wavesolve.parallel.communicator import Communicator
 from wavesolve.space import bases
 from wavesolve.space.grid import Grid
@@ -52,7 +52,7 @@ class Noise:
     1.0
     """
 
-    power: Any
+    power: float | str | UserFunction
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -60,7 +60,7 @@ class Noise:
         object.__setattr__(self, "seed", checked_seed(self.seed, "Noise seed"))
 
 
-def checked_seed(seed: Any, argument: str) -> int:
+def checked_seed(seed: object, argument: str) -> int:
     if isinstance(seed, float) and seed.is_integer():
         seed = int(seed)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
@@ -68,7 +68,7 @@ def checked_seed(seed: Any, argument: str) -> int:
     return int(seed)
 
 
-def checked_spectrum(given: Any, variables: Sequence[str], argument: str) -> Any:
+def checked_spectrum(given: object, variables: Sequence[str], argument: str) -> float | str | UserFunction:
     """A callable, canonical text, or a number that is not negative."""
     if isinstance(given, str):
         formula = parse(given, variables, argument)
@@ -85,11 +85,11 @@ def checked_spectrum(given: Any, variables: Sequence[str], argument: str) -> Any
 class Spectrum:
     """A user's function of the wavenumbers, and of `others` by name, on the modes of a grid."""
 
-    def __init__(self, given: Any, grid: Grid, argument: str, others: Sequence[str] = ()) -> None:
+    def __init__(self, given: object, grid: Grid, argument: str, others: Sequence[str] = ()) -> None:
         self._parts, self._argument = [f"k{name}" for name in grid.names], argument
         names = [*self._parts, *others]
         if callable(given):
-            self._call: Any = by_name(given, ["k"], names, argument, reserved=["omega"])
+            self._call: Formula | NamedCall = by_name(given, ["k"], names, argument, reserved=["omega"])
         else:
             self._call = parse(given if isinstance(given, str) else repr(given), ["k", *names], argument)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Refinement:
         self._low = int(np.sum(places == np.arange(len(places))))
         self._high = self._fine.counts[0] - (len(places) - self._low)
 
-    def __call__(self, kernel: Callable[..., Any], arguments: tuple, values: np.ndarray) -> np.ndarray:
+    def __call__(self, kernel: Callable[..., None], arguments: tuple, values: np.ndarray) -> np.ndarray:
         """`kernel` is called as by `Transform.sweep_points`, and replaces the values in its block."""
         modes = self._coarse.forward(values)
         flat = modes.reshape(len(modes), -1)

@@ -16,9 +16,10 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavesolve.native.plans import Plan, Recycler, aligned, remembered_wisdom
 from wavesolve.parallel.communicator import Communicator
@@ -48,7 +49,7 @@ class _Block(NamedTuple):
 
 
 def _visit(
-    blocks: list[_Block], kernel: Callable[..., Any], arguments: tuple, load: bool, store: bool
+    blocks: list[_Block], kernel: Callable[..., None], arguments: tuple, load: bool, store: bool
 ) -> None:
     for start, values, loaders, storers in blocks:
         if load:
@@ -86,12 +87,12 @@ class Transform:
         grid: Grid,
         comm: Communicator,
         components: int,
-        dtype: Any = np.float64,
+        dtype: DTypeLike = np.float64,
         threads: int | None = 1,
         busy: bool = False,
     ) -> None:
         self.grid, self.comm, self.components = grid, comm, components
-        self.real_dtype = np.dtype(dtype)
+        self.real_dtype: np.dtype = np.dtype(dtype)
         self.slab = comm.share(grid.shape[0])
         self.shape = (self.slab.stop - self.slab.start, *grid.shape[1:])
         self.scale = 1.0 / math.prod(axis.n * (2 if axis.walls else 1) for axis in grid.axes)
@@ -142,7 +143,7 @@ class Transform:
         rows = (values[index, None] for values, index in zip(others, self.row_modes, strict=False))
         return (first[None, :], *rows)
 
-    def sweep_points(self, kernel: Callable[..., Any], arguments: tuple, load: bool, store: bool) -> None:
+    def sweep_points(self, kernel: Callable[..., None], arguments: tuple, load: bool, store: bool) -> None:
         """Call `kernel(block, start, *arguments)` on blocks (components, some x, ...) of the points.
 
         With `load` a block holds what the last sweep of the modes stored, which is used up. With `store`
@@ -155,7 +156,7 @@ class Transform:
         else:
             self._workers.run(_visit, self._points, kernel, arguments, load, store)
 
-    def sweep_modes(self, kernel: Callable[..., Any], arguments: tuple, load: bool, store: bool) -> None:
+    def sweep_modes(self, kernel: Callable[..., None], arguments: tuple, load: bool, store: bool) -> None:
         """The same for blocks (components, some rows, columns) of the modes."""
         if load:
             self._work.to_pencils()
@@ -201,7 +202,7 @@ class Transform:
         shares = []
         for first, stop in itertools.pairwise(edges):
             scratch = aligned((min(size, stop - first) * line,), dtype)
-            spare: dict[tuple[int, ...], Any] = {}
+            spare: dict[tuple[int, ...], tuple] = {}
             counts = {start: min(size, stop - start) for start in range(first, stop, size)}
             shares.append(
                 [
