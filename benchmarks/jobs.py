@@ -52,33 +52,12 @@ def shot_3d(size=1, **options):
     return ws.solve(equation, grid, t_end=1, probes=probes, **{"tol": 1e-3} | options).u_probe.values
 
 
-def _array(count, size, options, is_ring=False):
+def fifty_sources(size=1, **options):
     grid = ws.Grid(*[(-16 * size, 16 * size, round(160 * size))] * 2, boundary=ws.Absorbing(3))
-    places, delays = np.linspace(-6, 6, count), np.linspace(0, 3, count)
-    if count > 50:  # the released commit has only lists of sources
-        where = (9 * np.cos(places / 2), 9 * np.sin(places / 2)) if is_ring else (places, -8)
-        source = ws.Source(ws.Point(*where), ws.Ricker(0.5, 3), delay=delays)
-    else:
-        pairs = zip(places, delays, strict=True)
-        source = [ws.Source(ws.Point(x, -8), ws.Ricker(0.5, 3 + delay)) for x, delay in pairs]
+    pairs = zip(np.linspace(-6, 6, 50), np.linspace(0, 3, 50), strict=True)
+    source = [ws.Source(ws.Point(x, -8), ws.Ricker(0.5, 3 + delay)) for x, delay in pairs]
     probes = ws.Probes([(x, 8) for x in np.linspace(-10, 10, 21)], 0.1)
     return ws.solve(ws.Wave(source=source), grid, t_end=30, probes=probes, **options).u_probe.values
-
-
-def one_source(size=1, **options):
-    return _array(1, size, options)
-
-
-def fifty_sources(size=1, **options):
-    return _array(50, size, options)
-
-
-def thousand_sources(size=1, **options):
-    return _array(1000, size, options)
-
-
-def thousand_on_a_ring(size=1, **options):
-    return _array(1000, size, options, is_ring=True)
 
 
 def sweep(size=1, **options):

@@ -9,7 +9,18 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SPEED = ["peers", "shot", "targets", "expansion", "floor", "writing", "startup", "growth", "ranks"]
+SPEED = [
+    "peers",
+    "shot",
+    "targets",
+    "acoustics",
+    "expansion",
+    "floor",
+    "writing",
+    "startup",
+    "growth",
+    "ranks",
+]
 PAGES = dict.fromkeys(SPEED, "performance.md") | dict.fromkeys(["known_answers", "accuracy"], "validation.md")
 PAGES["combinations"] = "combinations.md"
 

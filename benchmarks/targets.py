@@ -41,15 +41,7 @@ def preheating():
         ]
 
 
-def sources():
-    one = timed("one_source")[1]
-    for shape, name in {"line": "thousand_sources", "ring": "thousand_on_a_ring"}.items():
-        ratios = (f"{a / b:.2f}×" for a, b in zip(timed(name)[1], one, strict=True))
-        yield [f"1,000 point sources on a {shape}, over one", *ratios]
-
-
 def main():
     header = ["Job", "Time", "Quicker, 1 thread", "Quicker, 2 threads", "Results differ by"]
     table(f"Beside commit {RELEASED}", header, beside_the_release())
     table("`preheating`", ["Settings", "Change of energy", "1 thread", "2 threads"], preheating())
-    table("Many sources", ["Cost", "1 thread", "2 threads"], sources())

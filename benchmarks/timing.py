@@ -5,17 +5,17 @@ import time
 import numpy as np
 
 
-def best_times(*functions, seconds=1.5):
+def best_times(*functions, seconds=1.5, rounds=4):
     """The shortest time of each function. They take turns, so that a slow spell of the machine hits all."""
-    best, end, rounds = [np.inf] * len(functions), None, 0
-    while rounds < 4 or time.perf_counter() < end:
+    best, end = [np.inf] * len(functions), None
+    while rounds > 0 or time.perf_counter() < end:
         for index, function in enumerate(functions):
             # The other functions have just emptied the caches, which take a few calls to fill again.
             turn_ends, calls = time.perf_counter() + 0.05, 0
             while (start := time.perf_counter()) < turn_ends or calls < 2:
                 function()
                 best[index], calls = min(best[index], time.perf_counter() - start), calls + 1
-        end, rounds = end or time.perf_counter() + seconds, rounds + 1
+        end, rounds = end or time.perf_counter() + seconds, rounds - 1
     return best
 
 

@@ -115,3 +115,25 @@ def test_a_faint_field_keeps_its_own_accuracy_and_noise_has_no_low_rank():
     assert len(rows) < 20
     assert error(weights @ rows[:, 1], strengths[:, 1]) < 1e-9
     assert point_forces.factorise(rng.normal(size=(100, 1, 200)), 1e-9) is None
+
+
+@pytest.mark.parametrize(
+    ("boundary", "damping"), [("periodic", 0), (ws.Absorbing(1.5), 0), (ws.Absorbing(1.5), 0.1)]
+)
+def test_the_tail_of_a_pulse_costs_little_and_a_faint_late_pulse_is_kept(monkeypatch, boundary, damping):
+    rng, grid = np.random.default_rng(1), ws.Grid((-6, 6, 48), (-6, 6, 48), boundary=boundary)
+    cloud, delay = ws.Point(*rng.uniform(-4, 4, (2, 400))), rng.uniform(0, 2, 400)
+    early, late = (ws.Source(cloud, ws.Ricker(0.2, t), size, delay) for t, size in ((8, 1), (38, 1e-5)))
+    calls, spread = [], PointOperator.spread
+    monkeypatch.setattr(PointOperator, "spread", lambda *a: calls.append(spread(*a)))
+
+    def solve(source):
+        calls.clear()
+        equation = ws.Wave(damping=damping, source=source)
+        return ws.solve(equation, grid, t_end=48, save_every=16).u[-1], len(calls)
+
+    alone, few = solve(early)
+    assert error(solve([early, late])[0] - alone, solve(late)[0]) < 1e-3
+    monkeypatch.setattr(point_forces, "_LOOKS_BACK", np.empty(0))
+    expected, many = solve(early)
+    assert error(alone, expected) < 1e-8 and few < many

@@ -32,6 +32,19 @@ _SPARE = 8
 _FAINT = 1e-3
 # In the units of `Points.cost`: to clear a number and add it to another, and to factorise one strength.
 _MOVE, _FACTORISE = 25, 400
+_LOOKS_BACK = np.geomspace(10, 600, 12)
+
+
+def heard_earlier(
+    strengths: Callable[[np.ndarray], np.ndarray], t: float, start: float, rate: float
+) -> Reals:
+    """Sizes that the strengths have reached in a run from `start`, within some hundred radians before `t`.
+
+    A pulse's tail is steep, and so is costly to follow. Beside these sizes it soon needs no following.
+    """
+    lags = _LOOKS_BACK / (rate or 1e-300)
+    lags = np.copysign(lags[lags < abs(t - start)], t - start)
+    return np.abs(strengths(t - lags)).max(axis=0) if len(lags) else 0.0
 
 
 @functools.lru_cache(maxsize=2)

@@ -39,8 +39,8 @@ class Bank:
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """(times, points)."""
         table = self.signal.table if isinstance(self.signal, SampledSignal) else self.signal
-        if not self._is_delayed and isinstance(self.signal, Signal):
-            values = self.signal(times - self.delay[0])[:, None]
+        if not self._is_delayed:
+            values = self.signal(times - self.delay[0]).reshape(len(times), -1)
         elif isinstance(table, Table):
             from wavesolve.native.point_kernels import delayed
 

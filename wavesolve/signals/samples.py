@@ -87,7 +87,13 @@ class Table:
         i = np.minimum(np.searchsorted(times[1:], t, "right"), len(times) - 2)
         x = np.where(inside, 2 * (t - times[i]) / (times[i + 1] - times[i]) - 1, 0)
         basis = np.cos(np.arccos(x)[..., None] * np.arange(6)) * inside[..., None]
-        return (basis[..., None, :] @ self.series[i])[..., 0, :]
+        if (columns := self.samples.shape[1]) == 1:
+            return (basis[..., None, :] @ self.series[i])[..., 0, :]
+        from scipy.sparse import csr_array  # its product copies no rows
+
+        places, starts = 6 * i[..., None] + np.arange(6), 6 * np.arange(t.size + 1)
+        rows = csr_array((basis.ravel(), places.ravel(), starts), (t.size, 6 * len(self.series)))
+        return (rows @ self.series.reshape(-1, columns)).reshape(*t.shape, columns)
 
     @cached_property
     def kinks(self) -> Array:

@@ -10,14 +10,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.base import Flow, SymbolFunction
 from wavesolve.flows.media import kernels
-from wavesolve.flows.media.emitters import emitters
+from wavesolve.flows.media.emitters import Emitter, emitters
 from wavesolve.flows.media.operators import Operator
 from wavesolve.flows.media.probes import PointProbes
 from wavesolve.flows.media.series import Series, converged, fit
 from wavesolve.flows.media.stiffness import Stiffness
 from wavesolve.model.drives import Drive
+from wavesolve.model.point_forces import heard_earlier
 from wavesolve.model.point_sources import PointSources
 from wavesolve.model.problem import Problem
 
@@ -77,6 +79,9 @@ class PointFlow(Flow):
         if not is_wanted or (problem.is_nonlinear and not self.domain.is_open) or self.rule != "exact":
             return rounding
         return max(rounding, 1e-3 * accuracy.tol * abs(h) / (abs(t - problem.t_start) + abs(h)))
+
+    def earlier(self, emitter: Emitter, t: float) -> Reals:
+        return heard_earlier(emitter, t, self.problem.t_start, self.spectral_radius)
 
     def _source_impulses(self, t: float, h: float, steps: int) -> Iterator[np.ndarray | None]:
         """What the sources' impulse over each step leaves, for the rules that hold them constant."""

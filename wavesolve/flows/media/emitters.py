@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.media import kernels
 from wavesolve.flows.media.impulses import impulses
 from wavesolve.flows.media.operators import Operator
@@ -57,11 +58,14 @@ class Emitter(ABC):
     def add(self, strength: np.ndarray, v: np.ndarray, memory: np.ndarray) -> None:
         """Add an impulse to the flat `v`, and what goes with it to the layers' `memory`."""
 
-    def adders(self, strengths: np.ndarray) -> Iterator[Adder]:
-        """`add` for each of the strengths in turn. Each is valid until the next is asked for."""
+    def adders(self, strengths: np.ndarray, earlier: Reals = 0.0) -> Iterator[Adder]:
+        """`add` for each of the strengths in turn. Each is valid until the next is asked for.
+
+        Here and below, the strengths need be accurate only beside `earlier` ones.
+        """
         return (partial(self.add, strength) for strength in strengths)
 
-    def mapped(self, matrices: Iterable[np.ndarray], times: np.ndarray) -> np.ndarray:
+    def mapped(self, matrices: Iterable[np.ndarray], times: np.ndarray, earlier: Reals) -> np.ndarray:
         """The strengths at the `times`, as rows, multiplied by each of the `matrices` in turn."""
         return _product(matrices, self(times).reshape(len(times), -1))
 
@@ -191,14 +195,14 @@ class Array(Emitter):
             self._tol * NEGLIGIBLE,
         )
 
-    def adders(self, strengths: np.ndarray) -> Iterator[Adder]:
-        for strength, force in zip(strengths, self._forces(strengths), strict=True):
+    def adders(self, strengths: np.ndarray, earlier: Reals = 0.0) -> Iterator[Adder]:
+        for strength, force in zip(strengths, self._forces(strengths, earlier), strict=True):
             yield partial(self.add, strength) if force is None else partial(_add_force, force)
 
-    def mapped(self, matrices: Iterable[np.ndarray], times: np.ndarray) -> np.ndarray:
+    def mapped(self, matrices: Iterable[np.ndarray], times: np.ndarray, earlier: Reals) -> np.ndarray:
         """The matrices may amplify rounding, which would hide the low rank unless that is taken first."""
         strengths, forces = self(times), self._forces
-        if forces.may_pay(strengths[0].size) and (factors := factorise(strengths, forces.accuracy)):
+        if forces.may_pay(strengths[0].size) and (factors := factorise(strengths, forces.accuracy, earlier)):
             return _product(matrices, factors[0]) @ factors[1].reshape(len(factors[1]), -1)
         return _product(matrices, strengths.reshape(len(times), -1))
 

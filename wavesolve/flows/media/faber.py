@@ -40,6 +40,9 @@ _SAMPLES_AT_ONCE = 512
 _PANEL, _DEGREE = 6.0, 18
 # An array's signals count as rough if they have more detail than this many samples for each term can show.
 _MOST_SAMPLES = 16
+# With fewer terms than this, a look at the signals' past costs more than it can save.
+_LONG_SERIES = 48
+_EPS = float(np.finfo(float).eps)
 
 
 class _Step(NamedTuple):
@@ -189,13 +192,17 @@ class FaberFlow(PointFlow):
                 continue
             strengths = None
             if len(checks[0]):
+                earlier = self.earlier(emitter, t) if count > _LONG_SERIES else 0.0
+                if (np.abs(checks[1]) <= _EPS * earlier).all():
+                    continue
                 injection = self._cached(("injection", h, count), lambda: Injection(step.nodes, h, count))
                 # An array's other way is slow, so it is worth a part of `tol` to avoid it.
                 share = self.problem.accuracy.tol / 30 if isinstance(emitter, Array) else 0.0
-                strengths = injection.strengths(emitter, t, *checks, max(allowed, share))
+                strengths = injection.strengths(emitter, t, *checks, max(allowed, share), earlier)
             if strengths is not None:
                 strengths /= step.oval.capacity
-                smooth.append(_Injected(emitter, strengths, emitter.adders(strengths)))
+                adders = emitter.adders(strengths, earlier / step.oval.capacity)
+                smooth.append(_Injected(emitter, strengths, adders))
             elif isinstance(emitter, Profile):
                 rough.append(emitter)
             else:

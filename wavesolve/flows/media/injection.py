@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.media.emitters import Emitter
 from wavesolve.flows.media.oval import fit
 from wavesolve.signals.pieces import lobatto
@@ -31,14 +32,20 @@ class Injection:
         self._project, self._expand = left.T[kept], right[kept].T / sizes[kept]
 
     def strengths(
-        self, emitter: Emitter, t: float, times: np.ndarray, values: np.ndarray, allowed: float
+        self,
+        emitter: Emitter,
+        t: float,
+        times: np.ndarray,
+        values: np.ndarray,
+        allowed: float,
+        earlier: Reals,
     ) -> np.ndarray | None:
         """The f_k for the step from `t`, or None if their sum misses the `values` at the `times` after it."""
-        strengths = emitter.mapped((self._project, self._expand), t + self._times)
+        strengths = emitter.mapped((self._project, self._expand), t + self._times, earlier)
         series = self._to_chebyshev.T @ (self._basis @ strengths)
         angles = np.arccos(np.clip(2 * times / self._h - 1, -1, 1))
         miss = np.cos(np.outer(angles, np.arange(len(series)))) @ series - values.reshape(len(times), -1)
-        size = np.abs(values).max()
+        size = max(np.abs(values).max(), np.max(earlier))
         # Late in a run, the rounding of the times alone makes the signal this rough.
         jitter = 4 * np.spacing(abs(t)) * len(series) / abs(self._h)
         if (

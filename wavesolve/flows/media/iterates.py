@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.media import kernels
 from wavesolve.flows.media.base import Bound
 from wavesolve.flows.media.emitters import Emitter, emitters
@@ -145,7 +146,7 @@ class Iterates:
         plan: FrequencyMap,
         step: float,
         base: Scaled | None,
-        impulses: list[Impulses],
+        impulses: list[tuple[Impulses, Reals]],
         first: int,
         length: float,
         restart: float | None,
@@ -153,24 +154,28 @@ class Iterates:
     ) -> tuple[Scaled, Scaled | None]:
         """The true state `length` steps after the `base`, and the leapfrog state `restart` steps after it.
 
+        Each emitter has its `impulses`, and the sizes of its earlier strengths.
         With a `restart` the base is overwritten. Iterates are read, and shown to `watch`, from `first` on.
         Where that is not 0, the run is just starting, and its sources spread to before the base.
         """
         operator = self.operator
         begin, last = -plan.lead if first else 0, plan.last_step(length)
         feeds = [
-            (emitter, step * plan.feed(groups, begin, last - begin).reshape(-1, *emitter.shape))
-            for emitter, groups in zip(self.emitters, impulses, strict=True)
+            (
+                emitter,
+                step * plan.feed(groups, begin, last - begin).reshape(-1, *emitter.shape),
+                step * earlier,
+            )
+            for emitter, (groups, earlier) in zip(self.emitters, impulses, strict=True)
             if groups
         ]
-        sizes = [np.abs(feed).reshape(len(feed), -1).max(axis=1) * step * each.peak for each, feed in feeds]
-        size = sum(map(np.sum, sizes)) + (self._size(operator.fields(base.state)) / base.gain if base else 0)
-        gain = _gain(size)
-        loud = (loudness > _DROPPED * plan.error * loudness.max() for loudness in sizes)
-        sounding = [
-            (emitter.adders(gain * feed[is_loud]), is_loud.tolist())
-            for (emitter, feed), is_loud in zip(feeds, loud, strict=True)
-        ]
+        peaks = [np.abs(feed).reshape(len(feed), -1).max(axis=1) for _, feed, _ in feeds]
+        size = sum(step * each.peak * sizes.sum() for (each, _, _), sizes in zip(feeds, peaks, strict=True))
+        size += self._size(operator.fields(base.state)) / base.gain if base else 0
+        gain, sounding = _gain(size), []
+        for (emitter, feed, earlier), sizes in zip(feeds, peaks, strict=True):
+            is_loud = sizes > _DROPPED * plan.error * max(sizes.max(), np.max(earlier))
+            sounding.append((emitter.adders(gain * feed[is_loud], gain * earlier), is_loud.tolist()))
         if base and restart and not first:
             state, base = np.multiply(base.state, gain / base.gain, base.state), None
         else:

@@ -234,7 +234,11 @@ class SubstitutionFlow(Flow):
                 raise TooFastError
             run.series_time = end
             return self._by_series(t, h, offsets)
-        impulses, run.sizes = [part.groups for part in stretches], [part.size for part in stretches]
+        run.sizes = [part.size for part in stretches]
+        impulses = [
+            (part.groups, series.earlier(emitter, run.base_time) if part.groups else 0.0)
+            for emitter, part in zip(series.emitters, stretches, strict=True)
+        ]
 
         samples = series.blank_samples(offsets)
         early = int(np.searchsorted(times, readable)) if is_first else 0

@@ -18,7 +18,7 @@ import numpy as np
 from wavesolve._types import Reals
 from wavesolve.flows.uniform.modes import Modes
 from wavesolve.flows.uniform.state import ModeState
-from wavesolve.model.point_forces import Forces, batches
+from wavesolve.model.point_forces import Forces, batches, heard_earlier
 from wavesolve.model.point_sources import PointSources
 from wavesolve.oscillators.impulses import impulse_weights, radians_resolved
 from wavesolve.signals.pieces import gauss
@@ -28,8 +28,6 @@ from wavesolve.space.transform import copy_in, copy_out
 _MOST_NODES = 32
 # What a transform costs for each number, in the units of `Points.cost`.
 _TRANSFORM = 150
-# The signals are looked at this many radians back, so that a pulse's tail is judged beside the pulse.
-_LOOKS_BACK = np.geomspace(10, 600, 12)
 
 
 class _Span(NamedTuple):
@@ -108,7 +106,10 @@ class PointResponse:
 
     def _sounding(self, spans: list[_Span]) -> Iterator[tuple[int, int, Iterator[np.ndarray]]]:
         """The panels that are not silent: the span, the place in it, and the forces at the nodes."""
-        earlier = self._earlier(spans[0].start) if len(spans) > 1 or spans[0].panels > 1 else 0.0
+        earlier: Reals = 0.0
+        if len(spans) > 1 or spans[0].panels > 1:
+            rate = self._modes.fastest_rate
+            earlier = heard_earlier(self._points, spans[0].start, self._t_start, rate) / _MOST_NODES
 
         def impulses() -> Iterator[tuple[tuple[int, int], np.ndarray]]:
             for index, (t, width, panels, nodes) in enumerate(spans):
@@ -123,12 +124,6 @@ class PointResponse:
             forces = self._on_modes(np.concatenate(list(batch.values())), earlier)
             shaped = (force.view(like.dtype).reshape(like.shape) for force in forces)
             yield from ((*place, itertools.islice(shaped, len(part))) for place, part in batch.items())
-
-    def _earlier(self, t: float) -> Reals:
-        """Impulses that each point is known to have given in this run, not long before `t`."""
-        lags = _LOOKS_BACK / (self._modes.fastest_rate or 1e-300)
-        lags = np.copysign(lags[lags < abs(t - self._t_start)], t - self._t_start)
-        return np.abs(self._points(t - lags)).max(axis=0) / _MOST_NODES if len(lags) else 0.0
 
     def _on_modes(self, impulses: np.ndarray, earlier: Reals) -> Iterator[np.ndarray]:
         for row, force in zip(impulses, self._forces(impulses, earlier), strict=True):
