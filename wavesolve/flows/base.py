@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from wavesolve._types import Record
 
 if TYPE_CHECKING:
     from wavesolve.model.problem import Problem
@@ -120,11 +122,11 @@ class Flow(ABC):
         """Set the state from what `export` gave."""
         self.load(read("u"), read("v"))
 
-    def notes(self) -> dict[str, Any]:
+    def notes(self) -> Record:
         """Whatever else a checkpoint must hold, as JSON."""
         return {}
 
-    def resume(self, notes: dict[str, Any], read: Callable[[str], np.ndarray]) -> None:  # noqa: B027
+    def resume(self, notes: Record, read: Callable[[str], np.ndarray]) -> None:  # noqa: B027
         """Go on from those `notes`, after `restore`. They are empty if an older flow wrote the checkpoint."""
 
     def compose(
@@ -163,9 +165,7 @@ def stages(
 ) -> Iterator[tuple[float, float, float]]:
     """(time, kick, the drift after it) for each stage. Where two steps meet, their kicks are merged."""
     offsets = [sum(drifts[:index]) for index in range(len(drifts))]
-    plan: list[Any] = [
-        (o * h, kick * h, drift * h) for o, kick, drift in zip(offsets, kicks, drifts, strict=False)
-    ]
+    plan = [(o * h, kick * h, drift * h) for o, kick, drift in zip(offsets, kicks, drifts, strict=False)]
     for step in range(steps):
         start = t + step * h
         for offset, kick, drift in plan:

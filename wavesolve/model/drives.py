@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavesolve.errors import InputError
 from wavesolve.formulas import Formula, parse, separate
@@ -79,7 +80,7 @@ class Term:
     amplitude: np.ndarray
     delay: np.ndarray
     #: The profile as the user gave it.
-    given: Any
+    given: object
     profile: np.ndarray | None = None
     positions: np.ndarray | None = None
     #: Whether it stands for a wall's value, or the rest value in a layer.
@@ -113,13 +114,13 @@ class Term:
 class Sources:
     """An equation's sources on the local slab, before it is known whether the run is complex."""
 
-    def __init__(self, grid: Grid, comm: Communicator, fields: Sequence[str], given: Any) -> None:
+    def __init__(self, grid: Grid, comm: Communicator, fields: Sequence[str], given: object) -> None:
         self._domain, self._fields = Domain(grid, comm), len(fields)
         #: The products of space and time.
         self.terms: list[Term] = []
         #: For each field, the formulas in space and t that are no sum of products.
         self.moving: dict[int, list[Formula]] = {}
-        self._times: dict[Hashable, Any] = {}
+        self._times: dict[Hashable, object] = {}
         self._signals: dict[Hashable, Signal] = {}
         for name, (parts, label) in ({} if given is None else by_field(given, fields, "source")).items():
             for part in parts if isinstance(parts, tuple) else (parts,):
@@ -146,7 +147,7 @@ class Sources:
                 Term(label, field, time, key, amplitude * ones, delay * ones, profile, values, positions)
             )
 
-    def add_boundary(self, label: str, field: int, profile: np.ndarray, time: Any) -> None:
+    def add_boundary(self, label: str, field: int, profile: np.ndarray, time: object) -> None:
         """Add the source by which a flow feels a value at the boundary. `profile` is on the local slab."""
         given = time.time if isinstance(time, Chain) else time
         key, read = self._key(given), as_table(given, label) or of_time(given, label)
@@ -295,7 +296,7 @@ class Sources:
                     )
 
     @property
-    def products(self) -> dict[Hashable, tuple[Any, list[np.ndarray]]]:
+    def products(self) -> dict[Hashable, tuple[object, list[np.ndarray]]]:
         """Each function of time as it was given, with its profile in each field, as format 1 knows a run."""
 
         def deltas(positions: np.ndarray) -> Points:
@@ -317,7 +318,7 @@ def _joined(terms: list[Term], name: str) -> np.ndarray:
 
 
 def source_operator(
-    medium: Medium, positions: np.ndarray, dtype: Any = float, accuracy: float = 0.0
+    medium: Medium, positions: np.ndarray, dtype: DTypeLike = float, accuracy: float = 0.0
 ) -> Points:
     """Its `spread` makes deltas of unit integral."""
     properties = medium.density, medium.speed

@@ -136,19 +136,19 @@ def free_frequency(law: PowerLaw, speed: float, mass2: float, k: ArrayLike) -> n
     return (s.real + 1j * s.imag.clip(max=0))[place].reshape(np.shape(k)) * unit
 
 
-def by_field(damping: Any, fields: Sequence[str]) -> list[Any]:
+def by_field(damping: object, fields: Sequence[str]) -> list[Any]:
     """The damping of each field. One that a dict leaves out has none."""
     if isinstance(damping, Mapping):
         return [damping.get(name, 0.0) for name in fields]
     return [damping] * len(fields)
 
 
-def is_plain(damping: Any) -> bool:
+def is_plain(damping: object) -> bool:
     """Whether `damping` is one rate for all fields and all waves. It may still vary in space or time."""
     return not (isinstance(damping, Mapping | PowerLaw) or depends_on_k(damping))
 
 
-def depends_on_k(term: Any, argument: str = "damping") -> bool:
+def depends_on_k(term: object, argument: str = "damping") -> bool:
     """Whether one field's damping is a formula or a function in the wavenumbers.
 
     One that mixes them with x, y, z or t is refused.

@@ -26,7 +26,9 @@ Array = np.ndarray
 _index = np.uint64
 
 
-def _lines(values: Array, n: int, inner: int, first: int, count: int) -> tuple[Any, Any]:
+def _lines(
+    values: Array, n: int, inner: int, first: int, count: int
+) -> tuple[Array, tuple[Array | slice, ...]]:
     """A view of the flat `values`, and the index that picks (count, n) lines from it."""
     outer, offset = np.divmod(np.arange(first, first + count), inner)
     return values.reshape(-1, n, inner), (outer, slice(None), offset)
@@ -246,7 +248,7 @@ def _in_tiles(matrix: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.ascontiguousarray(padded.swapaxes(1, 2))
 
 
-def tiled(matrix: np.ndarray, dtype: np.dtype, mirrored: int = 0, sign: int = 0) -> tuple[Any, Any]:
+def tiled(matrix: np.ndarray, dtype: np.dtype, mirrored: int = 0, sign: int = 0) -> tuple[Array, Array]:
     """A matrix as it is, for numpy, and in tiles, for `second_derivative`.
 
     If reversing its rows and its first `mirrored` columns only multiplies those by `sign`, it is split into

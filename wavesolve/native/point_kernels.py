@@ -7,7 +7,6 @@ at starts[p]. Indices wrap around, those of the first axis with `period`, of whi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -18,7 +17,9 @@ Array = np.ndarray
 _SUMS = ("contract", "reassoc")
 
 
-def _stencils(shape: tuple[int, ...], starts: Array, period: int, *weights: Array) -> Iterator[Any]:
+def _stencils(
+    shape: tuple[int, ...], starts: Array, period: int, *weights: Array
+) -> Iterator[tuple[tuple[slice | Array, ...], Array]]:
     for corner, a, b, c in zip(starts, *weights, strict=True):
         i, j, k = (
             (start + np.arange(len(w))) % n

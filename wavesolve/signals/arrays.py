@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from wavesolve.errors import InputError
 
-Array = NDArray[Any]
+Array = np.ndarray
 EPS = float(np.finfo(float).eps)
 
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wavesolve._types import UserFunction
 from wavesolve.errors import InputError
 from wavesolve.signals.arrays import Array, floats
 
 
-def evaluate(function: Callable[..., Any], t: Array, argument: str) -> Array:
+def evaluate(function: UserFunction, t: Array, argument: str) -> Array:
     """The values at `t`, whether `function` was written for arrays or for one number."""
     with np.errstate(all="ignore"):
         values = None
@@ -30,7 +30,7 @@ def evaluate(function: Callable[..., Any], t: Array, argument: str) -> Array:
     return floats(values).reshape(t.shape)
 
 
-def _at(function: Callable[..., Any], time: float, argument: str) -> Any:
+def _at(function: UserFunction, time: float, argument: str) -> ArrayLike:
     try:
         return function(time)
     except (ArithmeticError, ValueError) as error:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesolve import formulas
+from wavesolve._types import UserFunction
 from wavesolve.errors import InputError, brief
 from wavesolve.signals.arrays import Array, floats, require_finite
 from wavesolve.signals.base import Signal
@@ -83,9 +83,7 @@ class _CallableSignal(Signal):
 
     is_fitted_on_demand = True
 
-    def __init__(
-        self, function: Callable[..., Any], argument: str, tol: float, resolution: float | None
-    ) -> None:
+    def __init__(self, function: UserFunction, argument: str, tol: float, resolution: float | None) -> None:
         self.function, self.argument, self.tol = function, argument, tol
         self.resolution = resolution or math.inf
         self.is_complex = False
@@ -118,7 +116,7 @@ class _CallableSignal(Signal):
         return ScannedRefinement(self._values, lo, hi, self.tol, self.argument, cells).run(marks)
 
 
-def as_signal(spec: Any, argument: str, *, tol: float = 1e-6, resolution: float | None = None) -> Signal:
+def as_signal(spec: object, argument: str, *, tol: float = 1e-6, resolution: float | None = None) -> Signal:
     """A Signal from a number, a formula in t, a callable, a Ricker wavelet or a pair (times, samples).
 
     Sums and products of polynomials, exponentials and sinusoids get a closed form. Everything else is cut

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -191,7 +191,9 @@ class FormulaRefinement(SignalRefinement):
         return _may_hide(self.formula, start, end, lobatto(DEGREE)[0], {})
 
 
-def _may_hide(formula: Formula, start: Array, end: Array, points: Array, arrays: dict[str, Any]) -> Array:
+def _may_hide(
+    formula: Formula, start: Array, end: Array, points: Array, arrays: Mapping[str, Array]
+) -> Array:
     count = max(1, 2**14 // max(1, math.prod(np.broadcast_shapes(*map(np.shape, arrays.values())))))
     hidden = np.empty(len(start), bool)
     for first in range(0, len(start), count):
@@ -213,7 +215,7 @@ class _FieldRefinement(Refinement):
         tol: float,
         degree: int,
         largest: Callable[[float], float],
-        arrays: dict[str, Any],
+        arrays: Mapping[str, Array],
     ) -> None:
         super().__init__(*interval, tol / 16, tol / 16, formula.argument)
         self.formula, self.degree, self.largest, self.arrays = formula, degree, largest, arrays
@@ -256,7 +258,7 @@ def formula_panels(
     degree: int,
     longest: float,
     largest: Callable[[float], float] = float,
-    **arrays: Any,
+    **arrays: Array,
 ) -> Iterator[tuple[float, float]]:
     """Panels from `t0` to `t1` on which `formula` is a polynomial of `degree` in t, to `tol`.
 

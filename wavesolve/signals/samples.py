@@ -168,14 +168,14 @@ def as_table(spec: Any, argument: str) -> Table | None:
     return Table(times, require_finite(samples, times[:, None], argument))
 
 
-def _time_axis(array: Any, known: tuple[str, ...] = ()) -> int:
+def _time_axis(array: object, known: tuple[str, ...] = ()) -> int:
     names = [name.lower() for name in dimension_names(array)]
     return next(
         (names.index(name) for name in map(str.lower, known + _TIME_NAMES) if name and name in names), 0
     )
 
 
-def _own_times(array: Any, argument: str) -> Array:
+def _own_times(array: object, argument: str) -> Array:
     axis = _time_axis(array)
     name = dimension_names(array)[axis]
     times = coordinate(array, axis, name)
@@ -219,7 +219,7 @@ def _from_objects(array: Array, argument: str) -> Array:
     return values if values.imag.any() else values.real.copy()
 
 
-def _spells_number(cell: Any) -> bool:
+def _spells_number(cell: str | bytes) -> bool:
     try:
         float(cell)
     except (TypeError, ValueError):

@@ -137,19 +137,16 @@ class PointFlow(Flow):
         now, change = self.fields(state), self.fields(out)
         memory, rates = operator.memory(state), operator.memory(out)
         operator.apply_with_loss(now, change[0], memory, rates)
-        if (losses := operator.loss_memory(out)).size:  # their rates are a term with no past
-            losses[...] = 0
+        if operator.memory_size > operator.layers_size:  # a loss's rates are a term that has no past
+            (losses := operator.loss_memory(out)).fill(0)
             terms = operator.loss_memory(state), losses, losses, losses
             operator.relax(change[0].reshape(rows[1:]), terms, np.eye(1, 9, dtype=out.dtype)[0])
         fields = now.reshape(rows), force.reshape(rows[1:]), change.reshape(rows)
-        operator.over_points(kernels.rates, *fields, *self._coefficients)
+        real = out.dtype.type
+        medium = operator.scale, operator.extra, operator.friction, real(operator.unit), real(operator.floor)
+        operator.over_points(kernels.rates, *fields, *medium)
         if (companion := operator.companion(force)) is not None:
             rates += companion
-
-    @cached_property
-    def _coefficients(self) -> tuple[Any, ...]:
-        operator, real = self.operator, self.domain.dtype.type
-        return operator.scale, operator.extra, operator.friction, real(operator.unit), real(operator.floor)
 
     def kick(self, weight: float, force: np.ndarray) -> None:
         self._add_impulse(self.state, weight, force)

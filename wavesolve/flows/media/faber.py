@@ -7,23 +7,23 @@ the fastest decay. See `oval` for the series.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from wavesolve.errors import InputError, warn
 from wavesolve.flows.base import between
-from wavesolve.flows.media import kernels
 from wavesolve.flows.media.base import Bound, PointFlow, substeps
-from wavesolve.flows.media.emitters import Adder, Array, Emitter, Profile
+from wavesolve.flows.media.emitters import Array, Emitter, Profile
+from wavesolve.flows.media.faber_sums import FaberSums, Injected
 from wavesolve.flows.media.impulses import Impulses, impulses, responses
 from wavesolve.flows.media.injection import Injection
 from wavesolve.flows.media.operators import Operator
 from wavesolve.flows.media.oval import Oval, Spectrum, fit
-from wavesolve.flows.media.series import converged, outside_bound, terms_needed
+from wavesolve.flows.media.series import converged, terms_needed
 from wavesolve.model.point_forces import batches
 from wavesolve.model.problem import Problem
 from wavesolve.signals.pieces import gauss
@@ -53,23 +53,6 @@ class _Step(NamedTuple):
     forced: np.ndarray
 
 
-class _Parts(NamedTuple):
-    """A flat state, and views of it."""
-
-    state: np.ndarray
-    fields: np.ndarray
-    v: np.ndarray
-    memory: np.ndarray
-
-
-class _Injected(NamedTuple):
-    """A strength for each term of a series, and the calls that add those in turn."""
-
-    emitter: Emitter
-    strengths: np.ndarray
-    adders: Iterator[Adder]
-
-
 class FaberFlow(PointFlow):
     def __init__(self, problem: Problem, rule: str, operator: Operator, sources: Bound) -> None:
         super().__init__(problem, rule, operator, sources)
@@ -92,11 +75,9 @@ class FaberFlow(PointFlow):
         return 0.9 * self._oval(h := self._longest(1.0), "exact").terms / h
 
     @cached_property
-    def work(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Room for four states, for `raw` and for the rates in the layers. Deleting it frees the memory."""
-        operator, dtype = self.operator, self.domain.dtype
-        states = np.empty((4, self.state.size), dtype)
-        return states, np.empty(operator.shape, dtype), np.empty(operator.layers_size, dtype)
+    def sums(self) -> FaberSums:
+        """Deleting it frees its memory."""
+        return FaberSums(self.operator, self._rate)
 
     def _growth(self, direction: float) -> float:
         return self._spectrum.right if direction > 0 else -self._spectrum.left
@@ -120,17 +101,18 @@ class FaberFlow(PointFlow):
         with np.errstate(all="ignore"):
             step = self._step(h)
             for impulse in self._source_impulses(t, h, steps):
-                self.state += self._sum(self.state, step, step.change)
+                self.state += self.sums(self.state, step.oval, step.change)
                 if impulse is not None:
-                    self.state += self._sum(impulse, step, step.forced)
+                    self.state += self.sums(impulse, step.oval, step.forced)
 
     def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
         samples = self.blank_samples(offsets)
         steps, h = substeps(h, self._longest(h))
-        ends: Any = np.searchsorted(offsets / h, np.r_[-np.inf, np.arange(1, steps), np.inf], "right")
+        cuts = np.searchsorted(offsets / h, np.arange(1, steps), "right")
+        parts = zip(np.split(offsets, cuts), np.split(samples, cuts), strict=True)
         with np.errstate(all="ignore"):
-            for step, part in enumerate(map(slice, ends, ends[1:])):
-                self._advance(t + step * h, h, offsets[part] - step * h, samples[part])
+            for step, (times, part) in enumerate(parts):
+                self._advance(t + step * h, h, times - step * h, part)
         if self.must_decay:
             self.watch_energy(t + steps * h, self.energy())
         return samples
@@ -151,9 +133,9 @@ class FaberFlow(PointFlow):
         steps, h = substeps(h, self._longest(h)) if self.rule == "exact" else (1, h)
         step = self._step(h)
         with np.errstate(all="ignore"):
-            part = total = self._sum(self._impulse(force, h), step, step.forced).copy()
+            part = total = self.sums(self._impulse(force, h), step.oval, step.forced).copy()
             for _ in range(steps - 1):
-                total = total + part + self._sum(total, step, step.change)
+                total = total + part + self.sums(total, step.oval, step.change)
             self.state += total
 
     def _step(self, h: float) -> _Step:
@@ -202,13 +184,13 @@ class FaberFlow(PointFlow):
             if strengths is not None:
                 strengths /= step.oval.capacity
                 adders = emitter.adders(strengths, earlier / step.oval.capacity)
-                smooth.append(_Injected(emitter, strengths, adders))
+                smooth.append(Injected(emitter, strengths, adders))
             elif isinstance(emitter, Profile):
                 rough.append(emitter)
             else:
                 self._advance_by_moments(t, h, offsets, samples)
                 return
-        self.state += self._sum(self.state, step, step.change[:count], watch, smooth)
+        self.state += self.sums(self.state, step.oval, step.change[:count], watch, smooth)
         if watch:
             terms = self.probes.collect()
             for first in range(0, len(offsets), _SAMPLES_AT_ONCE):
@@ -220,7 +202,7 @@ class FaberFlow(PointFlow):
             series = self._responses(rule, step)[:, :count]
             size, kick = np.abs(series[-1]).max() or np.abs(h), self.operator.at_rest()
             emitter.add(size, *self.operator.driven_parts(kick))
-            self.state += self._sum(kick, step, series[-1] / size, watch)
+            self.state += self.sums(kick, step.oval, series[-1] / size, watch)
             if watch:
                 samples += np.tensordot(series[:-1] / size, self.probes.collect(), 1)
 
@@ -250,18 +232,18 @@ class FaberFlow(PointFlow):
             count = terms_needed(np.abs(step.change), self._allowed(start, span))
             return self._forces(emitter, start, span, step)[:count][::-1]
 
-        def injections(emitter: Emitter) -> Iterator[_Injected]:
+        def injections(emitter: Emitter) -> Iterator[Injected]:
             """One for each span. An array's patterns serve for many of them."""
             for batch in batches(enumerate(terms(emitter, *each) for each in spans if each[1])):
                 adders = emitter.adders(np.concatenate(list(batch.values())))
-                yield from (_Injected(emitter, strengths, adders) for strengths in batch.values())
+                yield from (Injected(emitter, strengths, adders) for strengths in batch.values())
 
         sources = zip(*map(injections, self.emitters), strict=True)
         for index, (_, span) in enumerate(spans):
             if span:
                 step, injected = self._step(span), next(sources)
                 series = step.change[: len(injected[0].strengths)]
-                self.state += self._sum(self.state, step, series, None, injected, backwards=True)
+                self.state += self.sums(self.state, step.oval, series, None, injected, backwards=True)
             if index < len(offsets):
                 samples[index] = self.sample()
 
@@ -294,70 +276,3 @@ class FaberFlow(PointFlow):
     def _responses(self, rule: Impulses, step: _Step) -> np.ndarray:
         chunks = responses(rule, lambda times: np.exp(np.outer(times, step.nodes))[:, None, None])
         return np.concatenate([fit(values) for values in chunks])
-
-    def _sum(
-        self,
-        start: np.ndarray,
-        step: _Step,
-        series: np.ndarray,
-        watch: Callable[[np.ndarray], None] | None = None,
-        injected: Sequence[_Injected] = (),
-        backwards: bool = False,
-    ) -> np.ndarray:
-        """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` is shown u of each term.
-
-        Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by
-        Clenshaw's rule, and then it is the k-th term from the last that gains them, inside the sum.
-        """
-        operator, oval, count, (states, raw, rates) = self.operator, step.oval, len(series), self.work
-        states[0], states[1:] = 0 if backwards else start, 0
-        # The terms take turns in the first three states. For each turn: the newest, and the kernels' `terms`.
-        turns = []
-        for order in ((0, 2, 1, 3), (1, 0, 2, 3), (2, 1, 0, 3)):
-            four = [states[index] for index in order]
-            fields = tuple(self.fields(y).reshape(2, len(raw), -1) for y in four)
-            layers = tuple(operator.memory(y)[: rates.size] for y in four)
-            now = _Parts(four[0], self.fields(four[0]), *operator.driven_parts(four[0]))
-            turns.append((now, fields, layers, tuple(map(operator.loss_memory, four))))
-        numbers = np.zeros(9, raw.dtype)
-        numbers[:4] = np.array([1, oval.centre, operator.unit, operator.floor]) / oval.capacity
-        weights = np.zeros((count, 3))
-        if (
-            not backwards
-        ):  # three terms join the total in every third pass, which cuts its share of the traffic
-            weights[3::3] = series[: (count - 1) // 3 * 3].reshape(-1, 3)[:, ::-1]
-        rows, medium = raw.reshape(len(raw), -1), self._coefficients[:3]
-        size = self._norm(start)
-        size += sum(np.abs(each.strengths).sum() * each.emitter.norm / self._rate for each in injected)
-        for k in range(count):
-            if k:
-                self.domain.poll()
-                now, fields, layers, losses = turns[(k - 1) % 3]
-                numbers[4] = oval.q1 * (2 if k == (count - 1 if backwards else 2) else 1)
-                numbers[5] = oval.q2 * (3 if k == (count - 1 if backwards else 3) else 1)
-                numbers[6:] = weights[k]
-                operator.apply_with_loss(now.fields, raw, now.memory, rates)
-                operator.relax(rows, losses, numbers)
-                operator.over_points(kernels.faber_term, fields, rows, *medium, numbers)
-                if rates.size:
-                    kernels.faber_layers(layers, rates, numbers)
-            now = turns[k % 3][0]
-            if backwards:
-                kernels.add_scaled(now.state, series[count - 1 - k], start)
-            for each in injected if k or backwards else ():
-                next(each.adders)(now.v, now.memory)
-            if watch:
-                watch(now.fields[0])
-        # Inside the oval the terms stay within a power of k of the first.
-        if 1e-30 < size < 1e30 and not self._norm(now.state) < 1e6 * size:
-            raise outside_bound(self.omega_max)
-        if backwards:
-            return now.state
-        for k in range((count - 1) // 3 * 3, count):
-            kernels.add_scaled(states[3], series[k], states[k % 3])
-        return states[3]
-
-    def _norm(self, state: np.ndarray) -> float:
-        (u, v), memory, inner = self.fields(state), self.operator.memory(state)[None], self.operator.inner
-        held = self.domain.comm.sum(kernels.inner(memory, memory, np.ones(1, memory.dtype)))
-        return math.sqrt(inner(u, u) + inner(v, v) / self._rate**2 + held)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from wavesolve.signals.base import Signal
 from wavesolve.signals.pieces import gauss, lobatto
 
 # Over this many radians, a polynomial of this degree is a wave to round-off.
@@ -29,7 +30,7 @@ class Impulses(NamedTuple):
     weights: np.ndarray
 
 
-def impulses(signal: Any, t: float, offsets: np.ndarray, rate: float) -> Impulses | None:
+def impulses(signal: Signal, t: float, offsets: np.ndarray, rate: float) -> Impulses | None:
     """The rule from `t` to the last of the `offsets`, for the signal times waves of frequencies up to `rate`.
 
     It is None if the signal is zero all the way.

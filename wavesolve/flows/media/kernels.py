@@ -24,7 +24,7 @@ def _cut(span: Span, *arrays: Array) -> list[Array]:
 
 
 @inline
-def _restoring(raw: Array, u: Array, scale: Array, extra: Array, i: np.uint64) -> Any:
+def _restoring(raw: Array, u: Array, scale: Array, extra: Array, i: np.uint64) -> float:
     value = (scale[i] if scale.size > 1 else scale[0]) * raw[i]
     return value + extra[i] * u[i] if extra.size > 1 else value
 
@@ -74,7 +74,7 @@ def relax(
                 psi[i] += (lead + lead) * change
 
 
-def _plain_anticipate(span: Span, *arguments: Any) -> None:
+def _plain_anticipate(span: Span, *arguments: Array) -> None:
     (u, v), time, out = _cut(span, *arguments)
     out[...] = u + time * v
 
@@ -224,7 +224,7 @@ def faber_loss(span: Span, terms: Terms, raw: Array, speeds: Array, factors: Arr
                     f[i] += (factor[i] if varies else factor[0]) * lag
 
 
-def _plain_rates(span: Span, *arguments: Any) -> None:
+def _plain_rates(span: Span, *arguments: Array) -> None:
     (u, v), force, out, scale, extra, friction = _cut(span, *arguments[:-2])
     unit, floor = arguments[-2:]
     out[1] = force - (unit * (scale * out[0] + extra * u) + floor * u + friction * v)
@@ -259,7 +259,7 @@ def rates(
             r[i] = v[i]
 
 
-def _plain_leap(span: Span, *arguments: Any) -> None:
+def _plain_leap(span: Span, *arguments: Array) -> None:
     (u, v), raw, scale, extra = _cut(span, *arguments[:-1])
     h, unit, floor = arguments[-1]
     v -= unit * (scale * raw + extra * u) + floor * u

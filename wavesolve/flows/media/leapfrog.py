@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.media.base import Bound, PointFlow
 from wavesolve.flows.media.operators import Operator
 from wavesolve.model.problem import Problem
 
 _STEPS_AT_ONCE = 1024
+_Slopes = tuple[Reals, Reals]
 
 
 class LeapfrogFlow(PointFlow):
@@ -20,7 +20,7 @@ class LeapfrogFlow(PointFlow):
         super().__init__(problem, rule, operator, sources)
         self.longest_drift = _STEPS_AT_ONCE / (self.omega_max or 1e-300)
         #: The result of `_evaluate` for the state, while it is known.
-        self._known: Any = None
+        self._known: _Slopes | None = None
 
     def _changed(self) -> None:
         self._known = None
@@ -40,7 +40,7 @@ class LeapfrogFlow(PointFlow):
             self.state += state
         self._changed()
 
-    def _evaluate(self, state: np.ndarray, lead: float) -> tuple[np.ndarray, np.ndarray]:
+    def _evaluate(self, state: np.ndarray, lead: float) -> _Slopes:
         """Ω²u / unit and the memory's rates. The memory first takes an implicit step of `lead`."""
         operator, u, memory = self.operator, self.fields(state)[0], self.operator.memory(state)
         raw, rates = np.empty_like(u), np.empty_like(memory)
@@ -51,7 +51,7 @@ class LeapfrogFlow(PointFlow):
         memory += lead * rates
         return raw, rates
 
-    def _step(self, state: np.ndarray, h: float, known: Any, impulse: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _step(self, state: np.ndarray, h: float, known: _Slopes, impulse: np.ndarray | None) -> _Slopes:
         (u, v), memory, kick = self.fields(state), self.operator.memory(state), h / 2 * self.operator.unit
         rows, drag = v.reshape(-1, len(self.operator.friction), v[0].size), h / 2 * self.operator.friction
         v -= kick * known[0]

@@ -79,9 +79,13 @@ class Operator(ABC):
             np.broadcast_arrays(*(self.flat(2 * (part + self._sponge)) for part in self._damping))
         )
 
+    @property
+    def state_size(self) -> int:
+        return self._fields_size + self.memory_size
+
     def at_rest(self) -> np.ndarray:
         """A new state of zeros."""
-        return aligned([self._fields_size + self.memory_size], self.domain.dtype)
+        return aligned([self.state_size], self.domain.dtype)
 
     def fields(self, state: np.ndarray) -> np.ndarray:
         """(u and v, components, *local shape), as a view."""

@@ -11,7 +11,6 @@ import decimal
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -121,7 +120,7 @@ class Series:
             total += np.multiply(term, weight, raw)
         if watch:
             watch(term)
-        flat: list[Any] = [part.reshape(len(term), -1) for part in (term, step, raw, *sums)]
+        flat = [part.reshape(len(term), -1) for part in (term, step, raw, *sums)]
         fixed, factor = (*flat[:3], operator.scale, operator.extra), real(2 / operator.reach)
         for k in range(1, len(firsts)):
             if not idle:

@@ -15,10 +15,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.flows.base import Flow, SymbolFunction
 from wavesolve.flows.media.base import substeps
 from wavesolve.flows.media.chebyshev import ChebyshevFlow
@@ -250,7 +250,7 @@ class SubstitutionFlow(Flow):
         elif early:
             samples[:early] = self._by_series(t, offsets[early - 1], offsets[:early])
             run.series_time = t + offsets[early - 1]
-        vars(series).pop("work", None)
+        vars(series).pop("sums", None)
         if run.is_single and not self._may_be_single(end - run.start):
             self._base = self._base and self._full.take(self._base, self._single)
             run.is_single = False
@@ -347,7 +347,7 @@ class SubstitutionFlow(Flow):
         """Leapfrog's states, by the prefix of their names in a checkpoint."""
         return {name: each for name, each in (("", self._view), ("base_", self._base)) if each}
 
-    def notes(self) -> dict[str, Any]:
+    def notes(self) -> Record:
         spent = {"error": self._error, "restarts": self._restarts}
         if not self._run:
             return spent if self._restarts else {}
@@ -372,7 +372,7 @@ class SubstitutionFlow(Flow):
         self._run = self._view = self._base = None
         self.series.restore(read)
 
-    def resume(self, notes: dict[str, Any], read: Reader) -> None:
+    def resume(self, notes: Record, read: Reader) -> None:
         self._error, self._restarts = notes.get("error", self._error), notes.get("restarts", 0)
         if "courant" not in notes:
             return

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from wavesolve._types import Reals
 from wavesolve.flows.media.impulses import impulses, responses
 from wavesolve.flows.media.series import node_weights
 from wavesolve.oscillators.propagator import propagator
+from wavesolve.signals.base import Signal
 from wavesolve.signals.pieces import lobatto
 
 # Over this many radians, a polynomial of this degree is a wave to round-off.
@@ -59,7 +60,7 @@ class Traces:
             )
         return np.concatenate(samples)
 
-    def driven(self, of_profile: np.ndarray, signal: Any, t: float) -> Any:
+    def driven(self, of_profile: np.ndarray, signal: Signal, t: float) -> Reals:
         if not (rule := impulses(signal, t, self._offsets, self._rate)):
             return 0.0
         weights = node_weights(of_profile, len(self._nodes))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +42,6 @@ class UniformFlow(Flow):
         self.damping, self._comm = modes.damping, transform.comm
         self.omega_max, self.backward_rate = modes.omega_max, 2 * modes.damping_max
         self._state = ModeState(modes)
-        self._force_modes: Any = None
         # Rounding leaves modes at k and −k not quite conjugate. No force feels that part, so where a force is
         # what holds unstable modes back, it grows for ever unless `_make_real` removes it.
         self._stray_rate = modes.growth[0] * problem.is_nonlinear
@@ -65,6 +64,10 @@ class UniformFlow(Flow):
             self._points = PointResponse(modes, points, accuracy, problem.t_start, problem.domain.poll)
             if rule == "exact" and problem.probes is not None and not problem.is_nonlinear:
                 self.dense_probes, self.longest_drift = True, _LONGEST / (modes.fastest_rate or 1e-300)
+
+    @cached_property
+    def _force_modes(self) -> np.ndarray:
+        return np.empty_like(self._state.values[0])
 
     def _changed(self, *, measured: bool = False, sent: bool = False) -> None:
         """`measured`: the sums for the energy are current. `sent`: u waits in the transform."""
@@ -257,16 +260,16 @@ class UniformFlow(Flow):
             else:
                 sweep_modes(state.stage, (tables[drift], kick, self._forcing(now, drift)), True, True)
 
-        if self._force_modes is None:
-            self._force_modes = np.empty_like(values[0])
         sweep_points(force_kernel, (end, *where), True, True)
         sweep_modes(self._last_stage, (last_kick,), True, send)
         self._changed(measured=True, sent=send)
         self._force_known = (force, end if force.depends_on_time else None)
 
-    def _first_stage(self, block: np.ndarray, start: int, *arguments: Any) -> None:
+    def _first_stage(
+        self, block: np.ndarray, start: int, tables: np.ndarray, kick: float, forcing: Forcing
+    ) -> None:
         copy_in(block, start, self._force_modes)
-        self._state.stage(block, start, *arguments)
+        self._state.stage(block, start, tables, kick, forcing)
 
     def _last_stage(self, block: np.ndarray, start: int, kick: float) -> None:
         """Keeps the force for the next call's first kick, and measures while the rows are in cache."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from wavesolve._types import Reals
 from wavesolve.flows.base import SymbolFunction
 from wavesolve.flows.uniform import kernels
 from wavesolve.model import symbols
@@ -21,6 +22,8 @@ from wavesolve.signals.base import Signal
 from wavesolve.space import bases
 from wavesolve.space.domain import Domain
 from wavesolve.space.transform import Transform
+
+T = TypeVar("T")
 
 
 class Modes:
@@ -63,7 +66,7 @@ class Modes:
                 else np.moveaxis(rates, -1, 0).copy()
             )
 
-        def highest(values: Any) -> float:
+        def highest(values: Reals) -> float:
             return domain.comm.max(float(np.max(values, initial=0)))
 
         self.omega_max, self.damping_max = math.sqrt(highest(np.abs(values))), highest(rates)
@@ -132,7 +135,7 @@ class Modes:
         tables[:, :, 2] = 1
         return tables
 
-    def cached(self, key: Hashable, make: Callable[[], Any]) -> Any:
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         """The tables for `key`, made only if they are not among the last few used."""
         if key in self._tables:
             self._tables.move_to_end(key)

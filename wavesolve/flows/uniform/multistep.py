@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavesolve.flows.uniform import multistep_kernels as kernels
 from wavesolve.flows.uniform.flow import UniformFlow
@@ -72,7 +73,7 @@ class ModeHistory:
 
         width = -(-(int(entries[::LANES].max()) + LANES // parts) // LANES) * LANES
 
-        def padded(table: Any) -> np.ndarray:
+        def padded(table: np.ndarray) -> np.ndarray:
             return np.ascontiguousarray(table[..., np.minimum(np.arange(width), distinct - 1)], float)
 
         self._rates = padded(modes.omega2), padded(np.broadcast_to(flow.damping, modes.omega2.shape))
@@ -160,7 +161,7 @@ class ModeHistory:
             self._tables[h, step], self._aimed = tables, ()
         return tables
 
-    def predict(self, tables: np.ndarray, polynomial: tuple[Any, ...], *, show: bool) -> None:
+    def predict(self, tables: np.ndarray, polynomial: tuple[object, ...], *, show: bool) -> None:
         """Step from the present. u goes to the transform, or with `show` u and v go to the flow.
 
         `polynomial` is (moments, terms, growths, fold), as `multistep_kernels.predict` takes them.
@@ -184,13 +185,18 @@ class ModeHistory:
         kernels.collect(self._sums, self._totals)
         return self._totals[0, :3].copy()
 
-    def interpolate(self, tables: np.ndarray, polynomial: tuple[Any, ...]) -> None:
+    def interpolate(self, tables: np.ndarray, polynomial: tuple[object, ...]) -> None:
         """Give the flow a state inside the last step."""
         arguments = (self._data, tables, *self._layout, *polynomial, self.other, -1, self._flow.overwrite())
         self._transform.sweep_modes(kernels.predict, arguments, False, False)
 
     def correct(
-        self, tables: np.ndarray, moments: np.ndarray, order: int, growths: np.ndarray, diagonal: Any = None
+        self,
+        tables: np.ndarray,
+        moments: np.ndarray,
+        order: int,
+        growths: np.ndarray,
+        diagonal: ArrayLike | None = None,
     ) -> np.ndarray:
         """Correct the prediction by the force in the transform. Returns this rank's (fields, SUMS) sums."""
         if (shape := (id(tables), *moments[-1].tolist())) != self._aimed:

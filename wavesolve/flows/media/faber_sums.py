@@ -1,0 +1,121 @@
+"""Summing a series in the Faber polynomials of an `oval`, term by term on the grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesolve.flows.media import kernels
+from wavesolve.flows.media.emitters import Adder, Emitter
+from wavesolve.flows.media.operators import Operator
+from wavesolve.flows.media.oval import Oval
+from wavesolve.flows.media.series import outside_bound
+
+
+class Injected(NamedTuple):
+    """A strength for each term of a series, and the calls that add those in turn."""
+
+    emitter: Emitter
+    strengths: np.ndarray
+    adders: Iterator[Adder]
+
+
+class _Turn(NamedTuple):
+    """Views of the newest term, and then the kernels' `terms` for each part of the state."""
+
+    state: np.ndarray
+    fields: np.ndarray
+    v: np.ndarray
+    memory: np.ndarray
+    of_fields: tuple[np.ndarray, ...]
+    of_layers: tuple[np.ndarray, ...]
+    of_loss: tuple[np.ndarray, ...]
+
+
+class FaberSums:
+    """It holds four states: three terms, which take turns, and their total. `rate` bounds the spectrum."""
+
+    def __init__(self, operator: Operator, rate: float) -> None:
+        self._operator, self._rate, dtype = operator, rate, operator.domain.dtype
+        self._states = np.empty((4, operator.state_size), dtype)
+        self._raw, self._rates = np.empty(operator.shape, dtype), np.empty(operator.layers_size, dtype)
+        self._turns = [
+            self._turn([self._states[j] for j in (k, (k - 1) % 3, (k - 2) % 3, 3)]) for k in range(3)
+        ]
+
+    def _turn(self, four: list[np.ndarray]) -> _Turn:
+        operator = self._operator
+        return _Turn(
+            four[0],
+            operator.fields(four[0]),
+            *operator.driven_parts(four[0]),
+            tuple(operator.fields(y).reshape(2, operator.shape[0], -1) for y in four),
+            tuple(operator.memory(y)[: operator.layers_size] for y in four),
+            tuple(map(operator.loss_memory, four)),
+        )
+
+    def __call__(
+        self,
+        start: np.ndarray,
+        oval: Oval,
+        series: np.ndarray,
+        watch: Callable[[np.ndarray], None] | None = None,
+        injected: Sequence[Injected] = (),
+        backwards: bool = False,
+    ) -> np.ndarray:
+        """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` is shown u of each term.
+
+        Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by Clenshaw's rule,
+        and then it is the k-th term from the last that gains them, inside the sum.
+        """
+        operator, states, count = self._operator, self._states, len(series)
+        size = self._norm(start)
+        size += sum(np.abs(each.strengths).sum() * each.emitter.norm / self._rate for each in injected)
+        states[0], states[1:] = 0 if backwards else start, 0
+        # A row of the kernels' `numbers` for each term.
+        numbers, summed = np.zeros((max(count, 4), 9), states.dtype), (count - 1) // 3 * 3
+        numbers[:, :4] = np.array([1, oval.centre, operator.unit, operator.floor]) / oval.capacity
+        numbers[:, 4:6] = oval.q1, oval.q2
+        numbers[count - 1 if backwards else 2, 4] *= 2
+        numbers[count - 1 if backwards else 3, 5] *= 3
+        if (
+            not backwards
+        ):  # three terms join the total in every third pass, which cuts its share of the traffic
+            numbers[3:count:3, 6:] = series[:summed].reshape(-1, 3)[:, ::-1]
+        for k in range(count):
+            if k:
+                self._next_term(self._turns[(k - 1) % 3], numbers[k])
+            now = self._turns[k % 3]
+            if backwards:
+                kernels.add_scaled(now.state, series[count - 1 - k], start)
+            for each in injected if k or backwards else ():
+                next(each.adders)(now.v, now.memory)
+            if watch:
+                watch(now.fields[0])
+        # Inside the oval the terms stay within a power of k of the first.
+        if 1e-30 < size < 1e30 and not self._norm(now.state) < 1e6 * size:
+            raise outside_bound(math.sqrt(operator.ceiling))
+        if backwards:
+            return now.state
+        for k in range(summed, count):
+            kernels.add_scaled(states[3], series[k], states[k % 3])
+        return states[3]
+
+    def _next_term(self, last: _Turn, numbers: np.ndarray) -> None:
+        operator, rows = self._operator, self._raw.reshape(len(self._raw), -1)
+        operator.domain.poll()
+        operator.apply_with_loss(last.fields, self._raw, last.memory, self._rates)
+        operator.relax(rows, last.of_loss, numbers)
+        medium = operator.scale, operator.extra, operator.friction
+        operator.over_points(kernels.faber_term, last.of_fields, rows, *medium, numbers)
+        if self._rates.size:
+            kernels.faber_layers(last.of_layers, self._rates, numbers)
+
+    def _norm(self, state: np.ndarray) -> float:
+        operator = self._operator
+        (u, v), memory = operator.fields(state), operator.memory(state)[None]
+        held = operator.domain.comm.sum(kernels.inner(memory, memory, np.ones(1, memory.dtype)))
+        return math.sqrt(operator.inner(u, u) + operator.inner(v, v) / self._rate**2 + held)
