@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wavesolve.formulas import Formula, parse
+from wavesolve.formulas.formula import as_box
 from wavesolve.formulas.functions import ARITY, FUNCTIONS
+from wavesolve.formulas.intervals import enclose
 
 RANDOM = np.random.default_rng(0)
 # Ends in quarters, so that many fall on a pole or a jump.
@@ -19,6 +21,11 @@ def read(text):
     return parse(text, "xt", "source")
 
 
+def bounds(formula, **ranges):
+    box = enclose(formula.tree, {name: as_box(ends) for name, ends in ranges.items()})
+    return box.re if box.im is None else tuple(np.vectorize(complex)(*end) for end in zip(*box, strict=True))
+
+
 def has_value(node):
     """Where every part of the tree is finite."""
     own = np.isfinite(Formula(node, (), "source")(**POINTS))
@@ -27,7 +34,7 @@ def has_value(node):
 
 def check(text):
     formula = read(text)
-    lo, hi = formula.bounds(**{name: tuple(ends) for name, ends in ENDS.items()})
+    lo, hi = bounds(formula, **{name: tuple(ends) for name, ends in ENDS.items()})
     values = formula(**POINTS)
     for part in np.real, np.imag:
         assert np.all((part(lo) <= part(values)) & (part(values) <= part(hi)) | ~has_value(formula.tree)), (
@@ -62,4 +69,4 @@ def test_bounds_are_tight_when_each_variable_appears_once():
         "where(x > 1, t, 7)": (0, 3),
         "abs(x + 1j*t)": (2, 13**0.5),
     }.items():
-        assert read(text).bounds(x=2, t=(0, 3)) == pytest.approx(expected, rel=1e-13), text
+        assert bounds(read(text), x=2, t=(0, 3)) == pytest.approx(expected, rel=1e-13), text

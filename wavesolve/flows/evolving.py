@@ -36,7 +36,7 @@ from wavesolve.model.coefficients import (
     with_space,
 )
 from wavesolve.model.equations import Coupled, Dispersive
-from wavesolve.model.failures import Watch
+from wavesolve.model.failures import RangeCheck
 from wavesolve.model.forces import Force
 from wavesolve.model.loss import PowerLaw
 from wavesolve.model.medium import Coefficient, Values, bind_medium
@@ -136,7 +136,7 @@ class Evolving(Force):
             self.split = (
                 fused if self._is_scaled and "damping" not in varying and self.boundary.is_zero else None
             )
-        self.watch = Watch(self._timed, self._scale_factor, self.some_points(32), self.timeline)
+        self.ranges = RangeCheck(self._timed, self._scale_factor, self.some_points(32), self.timeline)
         if self._stiffens and any(isinstance(part, PowerLaw) for part in problem.medium.loss or ()):
             raise InputError(
                 "a PowerLaw damping cannot go with a speed that depends on t, nor with expansion in cosmic "
@@ -347,12 +347,12 @@ class Evolving(Force):
         return courses
 
     def breaks(self, t0: float, t1: float) -> np.ndarray:
-        found = [super().breaks(t0, t1), *(line.breaks(t0, t1) for line in self.watch.timelines)]
+        found = [super().breaks(t0, t1), *(line.breaks(t0, t1) for line in self.ranges.timelines)]
         return np.unique(np.concatenate(found))
 
     def longest_step(self, t: float, span: float) -> float:
         return min(
-            [super().longest_step(t, span), *(line.longest_step(t, span) for line in self.watch.timelines)]
+            [super().longest_step(t, span), *(line.longest_step(t, span) for line in self.ranges.timelines)]
         )
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from wavesolve._types import Numbers, Reals
 from wavesolve.errors import InputError
 from wavesolve.formulas.evaluation import as_floats, evaluate
-from wavesolve.formulas.intervals import Box, enclose
+from wavesolve.formulas.intervals import Box
 from wavesolve.formulas.limits import check_length, check_values
 from wavesolve.formulas.mistakes import Mistake, shorten
 from wavesolve.formulas.parser import Parser
@@ -66,23 +66,6 @@ class Formula:
             return evaluate(self.tree, {name: as_floats(value) for name, value in self._used(values).items()})
         except Mistake as mistake:
             raise self.error(mistake) from None
-
-    def bounds(self, /, **values: Range) -> tuple[np.ndarray, np.ndarray]:
-        """(lo, hi) around every value of the formula. A variable is a number, an array, or a tuple (lo, hi).
-
-        The bounds may be wider than the true range. For a complex formula they are a rectangle's corners.
-        """
-        boxes = {name: as_box(value) for name, value in self._used(values).items()}
-        try:
-            box = enclose(self.tree, boxes)
-        except Mistake as mistake:
-            raise self.error(mistake) from None
-        shape = np.broadcast_shapes(*(np.shape(given.re[0]) for given in boxes.values()))
-        ends = np.empty((2, *shape), float if box.im is None else complex)
-        ends.real[0], ends.real[1] = box.re
-        if box.im is not None:
-            ends.imag[0], ends.imag[1] = box.im
-        return ends[0], ends[1]
 
     def may_hide(
         self, name: str, lo: Reals, hi: Reals, nodes: np.ndarray, /, **others: ArrayLike

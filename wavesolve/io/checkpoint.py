@@ -20,7 +20,7 @@ _DTYPES = {name: np.dtype(name) for name in ("float32", "float64")}
 
 
 def checkpoint_path(output: Path, *, closing: bool = False) -> Path:
-    """`closing` is for states on the way to a `t_end` between two beats, which a longer run never passes."""
+    """`closing` is for states on the way to a `t_end` at which a longer run has no frame."""
     return output.with_name(output.name + (".checkpoint-closing" if closing else ".checkpoint"))
 
 

@@ -19,7 +19,7 @@ from wavesolve.model.timeline import Course, Timeline, callable_course
 _CURE = "change it, or end the run earlier"
 
 
-class Watch:
+class RangeCheck:
     """A timeline for each coefficient, followed at a few `points`, and for the scale factor."""
 
     def __init__(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,11 @@ class Problem:
     #: The probes' positions, shaped (probes, dimensions).
     probes: np.ndarray | None
     t_start: float
+
+    @property
+    def size(self) -> int:
+        """How many real numbers u has, over all ranks."""
+        return self.unknowns.components * math.prod(self.domain.grid.shape)
 
     @property
     def is_nonlinear(self) -> bool:

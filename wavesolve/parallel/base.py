@@ -66,14 +66,14 @@ class Communicator:
         """Call `function` on the first rank alone, and give its result to all."""
         return function()
 
-    def funnel(self, start: int, array: np.ndarray) -> Iterable[tuple[slice, np.ndarray]]:
+    def gather(self, start: int, array: np.ndarray) -> Iterable[tuple[slice, np.ndarray]]:
         """Every rank's planes, which begin at its `start`, a few at a time on the first rank.
 
         The others get none, but must go through the result all the same.
         """
         return [(slice(start, start + len(array)), array)]
 
-    def deal(self, array: np.ndarray) -> np.ndarray:
+    def scatter(self, array: np.ndarray) -> np.ndarray:
         """This rank's slab of the first rank's whole `array`."""
         return array
 

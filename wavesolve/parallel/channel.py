@@ -37,12 +37,12 @@ class _FailedElsewhere(BaseException):
     """Unwinds a rank to the end of `together`, where it learns what went wrong."""
 
 
-def _wait(request: MPI.Request, patience: float = float("inf")) -> bool:
+def _wait(request: MPI.Request, timeout: float = float("inf")) -> bool:
     """MPI's own wait would keep a core busy, and Python's signal handlers from running."""
     began = time.monotonic()
     while not request.Test():
         waited = time.monotonic() - began
-        if waited > patience:
+        if waited > timeout:
             return False
         if waited < _EAGER:
             _yield()
@@ -176,11 +176,11 @@ _channels: list[Channel] = []
 _KEY = MPI.Comm.Create_keyval(delete_fn=_forget)
 
 
-def channel_of(comm: MPI.Intracomm, patience: float = float("inf")) -> Channel | None:
-    """The channel of a communicator. The first call is collective, and None if its patience runs out."""
+def channel_of(comm: MPI.Intracomm, timeout: float = float("inf")) -> Channel | None:
+    """The channel of a communicator. The first call is collective, and None if it times out."""
     if not isinstance(channel := comm.Get_attr(_KEY), Channel):
         copy, request = comm.Idup()
-        if not _wait(request, patience):
+        if not _wait(request, timeout):
             return None
         _channels.append(channel := Channel(copy))
         comm.Set_attr(_KEY, channel)
@@ -194,9 +194,9 @@ def is_interrupted() -> bool:
 
 def leave(has_chosen: bool) -> None:
     """Wait until the script has ended on the other ranks too, or tell them that they wait in vain."""
-    patience = float("inf")
+    timeout = float("inf")
     if not _channels:
-        patience = _LINGER / 20 if has_chosen else _LINGER
-        channel_of(MPI.COMM_WORLD, patience)
+        timeout = _LINGER / 20 if has_chosen else _LINGER
+        channel_of(MPI.COMM_WORLD, timeout)
     for request in [channel._announce(Purpose.GONE, 0) for channel in _channels if not channel._closed]:
-        _wait(request, patience)
+        _wait(request, timeout)

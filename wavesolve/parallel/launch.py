@@ -24,7 +24,7 @@ _SPECIAL_STEPS = 0xFFFFFFF0  # from here up, Slurm numbers its batch and interac
 _ECHO_DELAY = 3.0
 
 #: What to do when the script has ended on all ranks, or the job is about to be aborted.
-last_rites: list[Callable[[], None]] = []
+cleanups: list[Callable[[], None]] = []
 #: Whether the script has picked a communicator of its own, so that it may never need all ranks together.
 has_chosen = False
 _guarded: list[int] = []
@@ -89,7 +89,7 @@ def abort() -> None:
     """End all ranks now."""
     if world := running_world():
         try:
-            _perform_last_rites()
+            _clean_up()
             sys.stdout.flush()
             sys.stderr.flush()
             time.sleep(0.1)  # for the launcher to pass the message on
@@ -105,9 +105,9 @@ def _leave() -> None:
             abort()
         leave(has_chosen)
     if not _is_child():
-        _perform_last_rites()
+        _clean_up()
 
 
-def _perform_last_rites() -> None:
-    while last_rites:
-        last_rites.pop()()
+def _clean_up() -> None:
+    while cleanups:
+        cleanups.pop()()

@@ -126,7 +126,7 @@ class MpiCommunicator(Communicator):
             functools.partial(transfer.to_slabs, pencils, slabs),
         )
 
-    def funnel(self, start: int, array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    def gather(self, start: int, array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         planes = max(1, _MESSAGE_BYTES // (math.prod(array.shape[1:]) * array.itemsize))
         for rank, (first, count) in enumerate(self.collect((start, len(array)))):
             for offset in range(0, count, planes):
@@ -137,7 +137,7 @@ class MpiCommunicator(Communicator):
                 if not self.rank:
                     yield slice(first + offset, first + stop), block
 
-    def deal(self, array: np.ndarray) -> np.ndarray:
+    def scatter(self, array: np.ndarray) -> np.ndarray:
         mine = array[self.share(len(array))]
         for rank in range(1, self.size):
             slab = array[self.share(len(array), rank)]

@@ -16,7 +16,7 @@ class Writer:
     def __init__(self, threaded: bool) -> None:
         self._jobs: queue.SimpleQueue[tuple[Callable[[], None], threading.Semaphore | None] | None]
         self._jobs = queue.SimpleQueue()
-        self._room = threading.Semaphore(_MOST_HEAVY)
+        self._slots = threading.Semaphore(_MOST_HEAVY)
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._work, name="wavesolve-writer", daemon=True)
         self._threaded = threaded
@@ -28,8 +28,8 @@ class Writer:
             job()
             return
         if heavy:
-            self._room.acquire()
-        self._jobs.put((job, self._room if heavy else None))
+            self._slots.acquire()
+        self._jobs.put((job, self._slots if heavy else None))
         self._check()
 
     def wait(self) -> None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
 
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 class Destination:
@@ -99,7 +99,7 @@ class Destination:
                 f"output {self.path} cannot be written: {place} is read-only; choose another path"
             )
 
-    def check_room(self, layout: Layout, state_bytes: int) -> None:
+    def check_space(self, layout: Layout, state_bytes: int) -> None:
         """Refuse an output that cannot fit. `state_bytes` is the size of the solver's state."""
         if self.path is None:
             capacity.check_memory(layout, state_bytes)
@@ -227,7 +227,7 @@ class Destination:
             with contextlib.suppress(OSError):
                 hidden(self.path, "partial").unlink()
             self._lock.release()
-        if self.path is not None and isinstance(error, OSError) and error.errno in _NO_ROOM:
+        if self.path is not None and isinstance(error, OSError) and error.errno in _DISK_FULL:
             kept = "The frames so far are kept; " if self._published else "Nothing there was changed; "
             raise OSError(
                 error.errno,

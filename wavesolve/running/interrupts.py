@@ -17,7 +17,7 @@ from wavesolve.parallel.communicator import Communicator
 _GRACE = 1.5  # seconds that a step may go on after a signal, so that its work can be saved
 _ECHO = 0.2  # a signal repeated within these seconds is a launcher passing on what the terminal also sent
 _INTERVAL = 10.0  # the least seconds between checkpoints, unless the user sets them
-_PATIENCE = 20  # the least time between checkpoints, in units of the time that one takes
+_CHECKPOINT_SPACING = 20  # the least time between checkpoints, in units of the time that one takes
 _WORTH_SYNCING = 60.0  # seconds of work from which it pays to wait for the disk
 
 
@@ -47,13 +47,13 @@ class Interrupts:
         self._origin = time.monotonic()
         self._process = os.getpid()
         self._nudging = threading.Lock()
-        self._farewell = ""
+        self._advice = ""
         #: Whether the engine is at work. That may be given up at any moment, which writing may not.
         self.stepping = False
 
-    def arm(self, farewell: str) -> None:
-        """Start the clock and catch signals. `farewell` is what the user is told after one."""
-        self._farewell = farewell
+    def arm(self, advice: str) -> None:
+        """Start the clock and catch signals. `advice` is what the user is told after one."""
+        self._advice = advice
         self._due = time.monotonic() + (self._interval or _INTERVAL)
         if threading.current_thread() is not threading.main_thread():
             return
@@ -98,7 +98,7 @@ class Interrupts:
             raise Stopped(self._signal)
 
     def checkpoint_took(self, seconds: float) -> None:
-        self._due = time.monotonic() + (self._interval or max(_INTERVAL, _PATIENCE * seconds))
+        self._due = time.monotonic() + (self._interval or max(_INTERVAL, _CHECKPOINT_SPACING * seconds))
 
     @property
     def seconds(self) -> float:
@@ -129,7 +129,7 @@ class Interrupts:
                 if error is not None and not isinstance(error, Stopped):
                     print(f"wavesolve: {error}", file=sys.stderr)
                 name = signal.Signals(self._signal).name
-                print(f"wavesolve: stopped by {name}. {self._farewell}".rstrip(), file=sys.stderr)
+                print(f"wavesolve: stopped by {name}. {self._advice}".rstrip(), file=sys.stderr)
             else:
                 time.sleep(_ECHO)  # the launcher ends all ranks when one ends, and the first has yet to speak
             sys.stderr.flush()

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class Loop:
     """Takes the engine through the frames of `schedule` that the recorder does not have yet.
 
-    A last frame that is `off_beat` is not on the way of a longer run. So the checkpoint from which a run
-    is extended is the one before it, and those written after that go to a second file.
+    If the run `ends_unevenly`, its last frame is not on the way of a longer one. So the checkpoint from
+    which it is extended is the one before that frame, and later ones go to a second file.
     """
 
     def __init__(
@@ -35,16 +35,12 @@ class Loop:
         schedule: Schedule,
         sample_times: np.ndarray,
         *,
-        off_beat: bool,
+        ends_unevenly: bool,
     ) -> None:
-        self._engine, self._recorder, self._destination, self._interrupts = (
-            engine,
-            recorder,
-            destination,
-            interrupts,
-        )
+        self._engine, self._recorder = engine, recorder
+        self._destination, self._interrupts = destination, interrupts
         self._schedule, self._times = schedule, (times := schedule.array())
-        self._beats = len(times) - off_beat
+        self._even_frames = len(times) - ends_unevenly
         self._direction, self._turns = schedule.direction, schedule.turns
         self._sample_times = schedule.snapped(sample_times) if sample_times.size else sample_times
         #: Up to where the reductions over time have been taken.
@@ -74,7 +70,7 @@ class Loop:
             abs(first - origin) + abs(last - first),
         )
         try:
-            if recorder.frames == count == self._beats:
+            if recorder.frames == count == self._even_frames:
                 self._checkpoint()
             while recorder.frames < count:
                 target = self._times.item(recorder.frames)
@@ -92,7 +88,8 @@ class Loop:
                         abs(first - origin) + abs(t - first) if recorder.frames else abs(t - origin), t
                     )
                 decision = self._interrupts.decide()
-                if (decision and recorder.frames < count) or (t == target and recorder.frames == self._beats):
+                is_last_even = t == target and recorder.frames == self._even_frames
+                if is_last_even or (decision and recorder.frames < count):
                     self._checkpoint()
                 if decision is Decision.STOP and recorder.frames < count:
                     raise Stopped
@@ -130,8 +127,8 @@ class Loop:
             recorder.add_samples(np.array([self._engine.sample()]))
         gap = abs(t - (self._times.item(index - 1) if index else self._schedule.origin))
         step, recorder.step = min(recorder.step, gap) or gap, 0.0
-        # The step to a frame off the beat is not the run's, unless it is the only one.
-        if step > recorder.longest_step and (index < self._beats or index == 1):
+        # The step to an uneven last frame is not the run's, unless it is the only one.
+        if step > recorder.longest_step and (index < self._even_frames or index == 1):
             recorder.longest_step = step
         now = Snapshot(self._engine)
         recorder.reductions.sample(now, self._schedule, is_frame=True)
@@ -142,7 +139,7 @@ class Loop:
             return
         recorder, interrupts, began = self._recorder, self._interrupts, time.monotonic()
         frames = recorder.frames
-        closing = frames == self._beats and self._engine.t != self._times[frames - 1]
+        closing = frames == self._even_frames and self._engine.t != self._times[frames - 1]
         notes = {
             "seconds": interrupts.seconds,
             "last_frame": float(self._times[frames - 1]) if frames else None,

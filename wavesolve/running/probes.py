@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesolve.errors import InputError, real_number
 from wavesolve.model.sources import Point, check_names, rows_of
-from wavesolve.running.schedule import Beat, Schedule, beat, real_array
+from wavesolve.running.schedule import EvenTimes, Schedule, even_times, real_array
 from wavesolve.running.variables import Sampling
 from wavesolve.space.grid import Grid
 
@@ -65,8 +65,8 @@ class Probes:
         object.__setattr__(self, "every", real_number(self.every, "probes: every", positive=True))
 
 
-def sample_times(probes: Probes, schedule: Schedule) -> Beat:
-    times = beat(*schedule.leg, probes.every, "probes: every", schedule.origin)
+def sample_times(probes: Probes, schedule: Schedule) -> EvenTimes:
+    times = even_times(*schedule.leg, probes.every, "probes: every", schedule.origin)
     if times.count < 1:
         raise InputError(
             f"probes: every is {probes.every:g}, and no multiple of it lies between {times.start:g} and "

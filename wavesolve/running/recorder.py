@@ -30,16 +30,16 @@ _LARGE_FRAME = BLOCK_BYTES // 2
 _BATCH_SECONDS, _BATCH_SHARE = 0.02, 1 / 16
 
 
-def write_constants(store: Writable, contents: Variables, engine: Engine, sample_times: np.ndarray) -> None:
+def write_constants(store: Writable, variables: Variables, engine: Engine, sample_times: np.ndarray) -> None:
     """Fill in the fixed variables of a new store."""
     problem = engine.problem
-    for name, parts in contents.constants(sample_times) if problem.domain.comm.rank == 0 else ():
+    for name, parts in variables.constants(sample_times) if problem.domain.comm.rank == 0 else ():
         for part, values in parts:
             store.write(name, None, part.start, values)
-    for name, values in contents.media.items():
+    for name, values in variables.media.items():
         local = np.broadcast_to(values, problem.domain.shape)
         _write_strided(
-            store, name, None, [(problem.domain.slab, local)], contents.strides, problem.domain.comm
+            store, name, None, [(problem.domain.slab, local)], variables.strides, problem.domain.comm
         )
 
 
@@ -55,7 +55,7 @@ def _write_strided(
     for part, values in parts:
         skip = -part.start % along_x
         kept = values[(slice(skip, None, along_x), *(slice(None, None, stride) for stride in across))]
-        for place, block in comm.funnel((part.start + skip) // along_x, kept):
+        for place, block in comm.gather((part.start + skip) // along_x, kept):
             with np.errstate(under="ignore"):
                 store.write(name, record, place.start, block)
 
@@ -66,7 +66,7 @@ class Recorder:
     def __init__(
         self,
         engine: Engine,
-        contents: Variables,
+        variables: Variables,
         reductions: Reductions,
         store: Writable,
         notes: Record,
@@ -74,14 +74,14 @@ class Recorder:
         on_disk: bool,
     ) -> None:
         """`notes` are those of the checkpoint from which the engine starts."""
-        self._engine, self._store, self._strides = engine, store, contents.strides
+        self._engine, self._store, self._strides = engine, store, variables.strides
         self._comm, self._slab = engine.problem.domain.comm, engine.problem.domain.slab
         self.frames: int = notes["frames"]
         self.samples: int = notes["samples"]
         #: The longest step since the last frame, and the one for the attribute `dt`.
         self.step, self.longest_step = notes["step"], 0.0
 
-        layout, fields = store.layout, contents.fields
+        layout, fields = store.layout, variables.fields
         every = tuple(slice(None, None, stride) for stride in self._strides)
         self._saved: list[tuple[bool, list[tuple[str, tuple]]]] = [
             (derivative, saved)
@@ -93,7 +93,7 @@ class Recorder:
             )
         ]
         self._traces = [f"{field}_probe" for field in fields]
-        self._series, self.reductions = contents.series, reductions
+        self._series, self.reductions = variables.series, reductions
         names = [name for _, saved in self._saved for name, _ in saved]
         self._dtype = np.result_type(
             engine.problem.domain.dtype, np.complex64 if engine.problem.unknowns.is_complex else "f4"
@@ -110,7 +110,7 @@ class Recorder:
         }
         self._most = BLOCK_BYTES // sum(map(layout.item_bytes, self._forms)) if self._batches_fields else 1
         self._batch: dict[str, np.ndarray] = {}
-        self._sent, self._room = self.frames, 0
+        self._sent, self._batch_size = self.frames, 0
         self._waiting: list[tuple[int, np.ndarray]] = []
         self._due = 0.0
         # Writing on several ranks takes messages, and those stay on one thread.
@@ -124,9 +124,10 @@ class Recorder:
     def add_frame(self, now: Snapshot, step: float) -> None:
         row = self.frames - self._sent
         if not row:
-            self._room = max(1, min(self._most, int(self.frames * _BATCH_SHARE)))
+            self._batch_size = max(1, min(self._most, int(self.frames * _BATCH_SHARE)))
             self._batch = {
-                name: np.empty((self._room, *shape), dtype) for name, (shape, dtype) in self._forms.items()
+                name: np.empty((self._batch_size, *shape), dtype)
+                for name, (shape, dtype) in self._forms.items()
             }
         batch = self._batch
         for derivative, saved in self._saved:
@@ -144,7 +145,7 @@ class Recorder:
         for name, value in self._numbers(now, step):
             batch[name][row] = value
         self.frames += 1
-        if row + 1 == self._room or time.monotonic() > self._due:
+        if row + 1 == self._batch_size or time.monotonic() > self._due:
             self.flush()
 
     def _numbers(self, now: Snapshot, step: float) -> Iterator[tuple[str, complex | np.ndarray]]:
@@ -242,7 +243,7 @@ class Recorder:
         notes |= {"identity": json.loads(self._store.layout.attrs["identity"]), "engine": state, "maps": maps}
         sizes = {axis.name: axis.n for axis in engine.problem.domain.grid.axes}
         pieces = (
-            (name, self._comm.funnel(self._slab.start, array))
+            (name, self._comm.gather(self._slab.start, array))
             for name, array in itertools.chain(arrays, gathered)
         )
         if self._comm.rank == 0:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from wavesolve.errors import InputError, brief, choice, real_number
 from wavesolve.formulas import Formula, parse
 from wavesolve.io.output import netcdf_name
-from wavesolve.running.schedule import Schedule, beat
+from wavesolve.running.schedule import Schedule, even_times
 from wavesolve.space.grid import Grid
 
 _HOW = ("mean", "integral", "max", "min", "rms", "spectrum")
@@ -111,5 +111,5 @@ def checked_reductions(
                     "give a time between them"
                 )
         if one.every is not None:
-            beat(first, last, one.every, f"reduce[{name!r}]: every", first)
+            even_times(first, last, one.every, f"reduce[{name!r}]: every", first)
     return checked

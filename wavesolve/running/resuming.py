@@ -129,8 +129,8 @@ def _refuse_differences(path: Path, found: list[str]) -> None:
         raise _refusal(path, f"holds a different run: {'; '.join(found[:_MOST_NAMED])}{more}")
 
 
-def check_same_output(path: Path, earlier: Readable, contents: Variables) -> None:
-    _refuse_differences(path, _other_output(earlier, contents.layout, contents.sampling))
+def check_same_output(path: Path, earlier: Readable, variables: Variables) -> None:
+    _refuse_differences(path, _other_output(earlier, variables.layout, variables.sampling))
 
 
 def _other_output(earlier: Readable, layout: Layout, sampling: Sampling | None) -> list[str]:
@@ -171,7 +171,7 @@ def merge(path: Path, held: np.ndarray, schedule: Schedule) -> tuple[np.ndarray,
     if not held.size:
         return asked, 0
     frames = f"has {len(held)} frames from t = {held[0]:g} to {held[-1]:g}"
-    if schedule.beat:
+    if schedule.even:
         shared = min(len(held), len(asked))
         agree = schedule.same(held[:shared], asked[:shared])
         kept = shared if agree.all() else int(agree.argmin())
@@ -179,11 +179,11 @@ def merge(path: Path, held: np.ndarray, schedule: Schedule) -> tuple[np.ndarray,
             return asked, kept
         last = kept == len(held) - 1
         if last and kept and min(asked[kept - 1 : kept + 1]) < held[-1] < max(asked[kept - 1 : kept + 1]):
-            return asked, kept  # the file ends between two beats, where a longer run has no frame
+            return asked, kept  # the file ends unevenly, where a longer run has no frame
         raise _refusal(
             path,
             f"{frames}, and its frame {kept} is at {held[kept]:g}, where save_every and t_end now put it at "
-            f"{asked[kept]:g} (to go on at another pace, list the further frames in times=)",
+            f"{asked[kept]:g} (to go on at another interval, list the further frames in times=)",
         )
 
     if schedule.argument == "t_end":

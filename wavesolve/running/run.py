@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,16 +29,15 @@ if TYPE_CHECKING:
 
 def state_bytes(engine: Engine) -> int:
     """The least size of a checkpoint: u and u_t in double precision."""
-    problem = engine.problem
-    return 16 * problem.unknowns.components * math.prod(problem.domain.grid.shape)
+    return 16 * engine.problem.size
 
 
 @dataclasses.dataclass
 class Run:
     engine: Engine
-    contents: Variables
+    variables: Variables
     reductions: Reductions
-    place: Destination
+    destination: Destination
     interrupts: Interrupts
     probes: Probes | None
     schedule: Schedule
@@ -48,41 +46,39 @@ class Run:
     def start(self) -> xr.Dataset:
         times = self.schedule.array()
         samples = self._sample_times(times)
-        store = self.place.create(self.contents.layout)
-        write_constants(store, self.contents, self.engine, samples)
+        store = self.destination.create(self.variables.layout)
+        write_constants(store, self.variables, self.engine, samples)
         return self._complete(store, times, samples, resuming.FROM_THE_START)
 
     def _match(self) -> tuple[np.ndarray, int, np.ndarray]:
         """The times of the frames, how many of them the file has, and the times of the samples."""
-        path, earlier = self.place.path, self.place.earlier
+        path, earlier = self.destination.path, self.destination.earlier
         assert path is not None and earlier is not None
-        resuming.check_same_output(path, earlier, self.contents)
+        resuming.check_same_output(path, earlier, self.variables)
         times, kept = resuming.merge(path, resuming.held_times(earlier), self.schedule)
         samples = self._sample_times(times)
         resuming.check_same_samples(path, earlier, self.schedule, samples)
         return times, resuming.frames_with_maps(path, earlier, self._listed(times), kept), samples
 
     def resume(self, earlier: Earlier) -> xr.Dataset:
-        contents, place, interrupts = self.contents, self.place, self.interrupts
-        assert place.path is not None
+        variables, destination, interrupts = self.variables, self.destination, self.interrupts
+        assert destination.path is not None
         times, kept, samples = self.engine.problem.domain.comm.first(self._match)
         if kept == len(times):
-            place.finish(interrupts.poll, durable=True)
-            return resuming.first_part(place.dataset(), times, len(samples))
+            destination.finish(interrupts.poll, durable=True)
+            return resuming.first_part(destination.dataset(), times, len(samples))
 
         notes = resuming.restore(
-            place.path, self.engine, self.reductions, earlier.stamp, self._listed(times), kept
+            destination.path, self.engine, self.reductions, earlier.stamp, self._listed(times), kept
         )
         interrupts.add_earlier_work(notes["seconds"])
         sizes = {"time": len(times)} | ({"probe_time": len(samples)} if self.probes else {})
-        store = place.reopen(
-            contents.layout.resized(**sizes), kept, samples, state_bytes(self.engine), interrupts.poll
+        store = destination.reopen(
+            variables.layout.resized(**sizes), kept, samples, state_bytes(self.engine), interrupts.poll
         )
-        if kept:  # a t_end of 0.3 becomes the beat 3 × 0.1
+        if kept:  # a t_end of 0.3 becomes the frame at 3 × 0.1
             store.write("time", kept - 1, 0, times[kept - 1 : kept])
-        if (
-            kept == 1 and times[0] == self.schedule.origin
-        ):  # any step on record led to a frame that has been dropped
+        if kept == 1 and times[0] == self.schedule.origin:  # any step on record led to a dropped frame
             store.set_number("dt", 0.0)
         return self._complete(store, times, samples, notes)
 
@@ -93,28 +89,28 @@ class Run:
         return sample_times(self.probes, self._listed(times)).array() if self.probes else np.empty(0)
 
     def _complete(self, store: Writable, times: np.ndarray, samples: np.ndarray, notes: Record) -> xr.Dataset:
-        engine, place, interrupts = self.engine, self.place, self.interrupts
+        engine, destination, interrupts = self.engine, self.destination, self.interrupts
         recorder = Recorder(
-            engine, self.contents, self.reductions, store, notes, on_disk=place.path is not None
+            engine, self.variables, self.reductions, store, notes, on_disk=destination.path is not None
         )
         loop = Loop(
             engine,
             recorder,
-            place,
+            destination,
             interrupts,
             self._listed(times),
             samples,
-            off_beat=self.schedule.closes_off_beat,
+            ends_unevenly=self.schedule.ends_unevenly,
         )
         try:
             loop.record_start()
             recorder.settle()
-            place.publish(durable=interrupts.worth_syncing)
+            destination.publish(durable=interrupts.worth_syncing)
             self._run(loop, recorder)
         finally:
             recorder.close()
-        place.finish(interrupts.poll, durable=interrupts.worth_syncing)
-        return place.dataset()
+        destination.finish(interrupts.poll, durable=interrupts.worth_syncing)
+        return destination.dataset()
 
     def _run(self, loop: Loop, recorder: Recorder) -> None:
         try:
@@ -123,7 +119,7 @@ class Run:
         except (SolverError, KeyboardInterrupt) as error:
             recorder.settle()
             recorder.write_maps(loop.reached)
-            error.dataset = self.place.dataset()  # type: ignore[union-attr]
-            where = f"in {self.place.path} and " if self.place.path else ""
+            error.dataset = self.destination.dataset()  # type: ignore[union-attr]
+            where = f"in {self.destination.path} and " if self.destination.path else ""
             error.add_note(f"The frames so far ({recorder.frames}) are {where}in this exception's `dataset`.")
             raise

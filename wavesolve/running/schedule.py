@@ -25,7 +25,7 @@ def same_time(a: Any, b: Any, origin: float = 0.0) -> Any:
 
 
 @dataclass(frozen=True)
-class Beat:
+class EvenTimes:
     """`count` times `origin` + j · `every` from j = `first`, pinned to `start` and `end` where they meet."""
 
     origin: float
@@ -45,7 +45,7 @@ class Beat:
         return times
 
 
-def beat(start: float, end: float, every: float, argument: str, origin: float = 0.0) -> Beat:
+def even_times(start: float, end: float, every: float, argument: str, origin: float = 0.0) -> EvenTimes:
     """The times `origin` + j · `every` that are passed on the way from `start` to `end`, both included."""
     every = math.copysign(every, end - start)
     low, high = (start - origin) / every, (end - origin) / every
@@ -61,15 +61,15 @@ def beat(start: float, end: float, every: float, argument: str, origin: float = 
         )
     first = round(low) if same_time(origin + round(low) * every, start, origin) else math.ceil(low)
     last = round(high) if same_time(origin + round(high) * every, end, origin) else math.floor(high)
-    return Beat(origin, every, first, last - first + 1, start, end)
+    return EvenTimes(origin, every, first, last - first + 1, start, end)
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The frames of a run that starts at `origin`: `listed`, or a `beat` and then its end."""
+    """The frames of a run that starts at `origin`: `listed`, or `even` times and then their end."""
 
     listed: np.ndarray | None = None
-    beat: Beat | None = None
+    even: EvenTimes | None = None
     argument: str = "t_end"
     origin: float = 0.0
 
@@ -77,22 +77,22 @@ class Schedule:
         return same_time(a, b, self.origin)
 
     @property
-    def closes_off_beat(self) -> bool:
-        """Whether the last frame falls between two beats."""
-        beat = self.beat
-        return beat is not None and not self.same(self.origin + (beat.count - 1) * beat.every, beat.end)
+    def ends_unevenly(self) -> bool:
+        """Whether `t_end` is no multiple of `save_every`."""
+        even = self.even
+        return even is not None and not self.same(self.origin + (even.count - 1) * even.every, even.end)
 
     def __len__(self) -> int:
-        return self.beat.count + self.closes_off_beat if self.beat else len(self.array())
+        return self.even.count + self.ends_unevenly if self.even else len(self.array())
 
     def array(self) -> np.ndarray:
-        if self.beat is None:
+        if self.even is None:
             return np.asarray(self.listed)
-        return np.append(self.beat.array(), self.beat.end) if self.closes_off_beat else self.beat.array()
+        return np.append(self.even.array(), self.even.end) if self.ends_unevenly else self.even.array()
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        return (self.origin, self.beat.end) if self.beat else (self.array().item(0), self.array().item(-1))
+        return (self.origin, self.even.end) if self.even else (self.array().item(0), self.array().item(-1))
 
     @cached_property
     def direction(self) -> float:
@@ -139,7 +139,9 @@ def schedule_of(t_end: object, save_every: object, times: object, t_start: objec
     every = real_number(save_every, "save_every")
     if every == 0 or (every < 0 and end >= origin):
         raise InputError(f"save_every is {save_every!r}; give the time between frames, above zero")
-    return Schedule(beat=beat(origin, end, every, "save_every", origin), argument="save_every", origin=origin)
+    return Schedule(
+        even=even_times(origin, end, every, "save_every", origin), argument="save_every", origin=origin
+    )
 
 
 def real_array(values: object, argument: str, example: str) -> np.ndarray:

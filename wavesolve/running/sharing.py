@@ -92,18 +92,18 @@ class SharedDestination(Destination):
 
     def _temporary_file(self) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="wavesolve-", dir=self._folder)).resolve()
-        launch.last_rites.append(lambda: shutil.rmtree(folder, ignore_errors=True))
+        launch.cleanups.append(lambda: shutil.rmtree(folder, ignore_errors=True))
         return folder / "run.nc"
 
     def claim(self, *, make_folder: bool) -> None:
         if self._writes:
             super().claim(make_folder=make_folder)
 
-    def check_room(self, layout: Layout, state_bytes: int) -> None:
+    def check_space(self, layout: Layout, state_bytes: int) -> None:
         if self._writes and self.path is None:
             capacity.check_disk(self._folder / "run.nc", layout, 0, 0)
         elif self._writes:
-            super().check_room(layout, state_bytes)
+            super().check_space(layout, state_bytes)
 
     def create(self, layout: Layout) -> Writable:
         if self.path is None:

@@ -39,11 +39,6 @@ def sketch(values: ArrayLike, domain: Domain) -> list[float]:
     return [size, *sums]
 
 
-@functools.lru_cache(maxsize=256)
-def _short_scatter(count: int, seed: int) -> np.ndarray:
-    return _scattered(count, seed)
-
-
 def _scatter(count: int, seed: int) -> np.ndarray:
     return _short_scatter(count, seed) if count <= 4096 else _scattered(count, seed)
 
@@ -55,6 +50,9 @@ def _scattered(count: int, seed: int) -> np.ndarray:
     for _ in range(2):
         state = (state * state + 12345) % modulus
     return (2 * state / modulus - 1) * math.sqrt(3 / count)
+
+
+_short_scatter = functools.lru_cache(maxsize=256)(_scattered)
 
 
 def condense(values: ArrayLike) -> list[float]:

@@ -174,10 +174,10 @@ def solve(
         sampling = sampling_of(probes, grid, schedule)
         output = output if isinstance(output, Output) else Output(output)
         wanted = checked_reductions(reduce, equation.fields, grid, schedule, may_extend=resume)
-        variables = functools.partial(
+        variables_of = functools.partial(
             Variables, equation, grid, output, len(schedule), sampling, precision, wanted
         )
-        least = variables()
+        least = variables_of()
         if ranks.size > 1:
             agree(ranks, grid=grid, **options, **flags)
             agree(ranks, len(grid.axes) == 1, equation=equation, u0=u0, v0=v0)
@@ -188,16 +188,16 @@ def solve(
         shared = communicator_for(ranks, grid)
 
     def run() -> xr.Dataset:
-        place = (
+        destination = (
             SharedDestination(output, shared, **flags) if shared.size > 1 else Destination(output, **flags)
         )
-        with place:
+        with destination:
             from wavesolve.running.engine import Engine
 
             check_grid_fits(equation, grid, shared, dealias, precision)
-            place.claim(make_folder=False)
-            place.check_room(least.layout, 0)
-            earlier = shared.first(place.earlier_input)
+            destination.claim(make_folder=False)
+            destination.check_space(least.layout, 0)
+            earlier = shared.first(destination.earlier_input)
 
             points = None if sampling is None else sampling.points
             build = functools.partial(Engine, equation, grid, u0, v0, **options, threads=threads)
@@ -215,12 +215,13 @@ def solve(
                 wanted,
                 earlier.time_unit if earlier else time_unit(engine.omega_max),
             )
-            contents = variables(engine, reductions, fingerprint)
-            place.check_room(contents.layout, state_bytes(engine))
-            place.claim(make_folder=True)
-            if place.path or shared.size > 1:
-                interrupts.arm(f"Run again with resume=True to continue {place.path}" if place.path else "")
-            checked = Run(engine, contents, reductions, place, interrupts, probes, schedule, progress)
+            variables = variables_of(engine, reductions, fingerprint)
+            destination.check_space(variables.layout, state_bytes(engine))
+            destination.claim(make_folder=True)
+            if destination.path or shared.size > 1:
+                advice = f"Run again with resume=True to continue {destination.path}"
+                interrupts.arm(advice if destination.path else "")
+            checked = Run(engine, variables, reductions, destination, interrupts, probes, schedule, progress)
             if earlier is None:
                 return checked.start()
             earlier.check_same_input(fingerprint, engine.method)

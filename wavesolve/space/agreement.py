@@ -99,10 +99,10 @@ def _from_first_rank(
         return values
     dtype = complex if comm.max(float(np.iscomplexobj(array))) else float
     whole = np.broadcast_to(array.astype(dtype, copy=False), grid.shape)
-    dealt = sample(comm.deal(whole), grid, comm.share(grid.shape[0]), name, is_slab=True)
-    if comm.max(float(differ(dealt, values, comm.largest(np.abs(dealt))))):
+    scattered = sample(comm.scatter(whole), grid, comm.share(grid.shape[0]), name, is_slab=True)
+    if comm.max(float(differ(scattered, values, comm.largest(np.abs(scattered))))):
         _warn_of_choice(name)
-    return dealt
+    return scattered
 
 
 def _compare_planes(field: object, values: np.ndarray, grid: Grid, comm: Communicator, argument: str) -> None:
@@ -114,12 +114,12 @@ def _compare_planes(field: object, values: np.ndarray, grid: Grid, comm: Communi
 
     start = (comm.share(grid.shape[0]).start - 1) % grid.shape[0]
     try:
-        guest = some(sample(field, grid, slice(start, start + 1), argument))
+        before = some(sample(field, grid, slice(start, start + 1), argument))
     except Exception:  # the owner of the plane reports bad values; otherwise it cannot take a plane alone
-        guest = None
+        before = None
     theirs = comm.collect(some(values))[comm.rank - 1]
     size = comm.largest(np.abs(values))
-    if comm.max(float(guest is None or differ(guest, theirs, size))):
+    if comm.max(float(before is None or differ(before, theirs, size))):
         warn(
             f"{argument} gives different ranks different values for the same points, so their slabs may not "
             "join up; a callable sees only a slab, and must use neither other points (as mean, max and "

@@ -78,14 +78,12 @@ class Adams(Adaptive):
     flow: UniformFlow
     #: Beyond 12 the differences are mostly round-off.
     highest = 12
-    share, tidy_every = 3e-3, 32
+    share, project_every = 3e-3, 32
 
     def __init__(self, flow: UniformFlow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, dt, t)
         problem, rows = flow.problem, self.highest + 2
-        self.batch = max(
-            1, min(2**24 // (problem.unknowns.components * math.prod(problem.domain.grid.shape)), 2048)
-        )
+        self.batch = max(1, min(2**24 // problem.size, 2048))
         self._history = ModeHistory(flow, self.highest)
         self._fused = None if self.forcing.has_sources else force.block_kernel
         self._split = None if self._fused or self.forcing.has_sources else force.split
@@ -119,7 +117,9 @@ class Adams(Adaptive):
         if not self._unit:
             sizes = largest(flow.positions()), self.longest * largest(flow.velocities())
             self._unit = max(*sizes, self.longest**2 * largest(force)) or 1.0
-            if not self.horizon.is_empty:  # a forcing that starts from next to nothing may grow to any size
+            if (
+                not self.forcing_scan.is_empty
+            ):  # a forcing that starts from next to nothing may grow to any size
                 self._unit = max(self._unit, 1e-60)
             self._measure()
         history.take()
@@ -242,11 +242,11 @@ class Adams(Adaptive):
             for field, sums in enumerate(self._sums):
                 square, pull = sums[0], -sums[-1]
                 history.slopes[field] = min(pull / square, 0.5 / (h * h)) if square and pull > 0 else 0.0
-        has_room = order < self.highest and (
+        has_next_order = order < self.highest and (
             noise_gain(ages, order + 1, h * (1 + self._is_starting))
             < max(_NOISIEST, 1e-4 * self.tol / self.norm.eps)
         )
-        may_rise = has_room and self._known > order
+        may_rise = has_next_order and self._known > order
         self._fold, self._known, self._same, self._doubts_smoothness = order, order + 1, self._same + 1, False
 
         size, (low, middle, high) = abs(h), self._estimates
@@ -257,7 +257,7 @@ class Adams(Adaptive):
         above = size * (_AIM / (high + 1e-100)) ** (1 / (order + 2)) if may_rise else 0.0
         if self._is_starting:
             # Each step brings one more point, and so one more order, for as long as that helps.
-            helps = has_room and (order < 3 or same >= below or middle < _NEGLIGIBLE)
+            helps = has_next_order and (order < 3 or same >= below or middle < _NEGLIGIBLE)
             if helps or same > 2 * size:
                 self._order += helps
                 factor = (_AIM / (ratio + 1e-100)) ** (1 / (order + 1))
@@ -300,7 +300,7 @@ class Adams(Adaptive):
     def _scale_velocity(self, factor: float) -> None:
         self._history.scale_velocity(factor)
 
-    def _tidy(self) -> None:
+    def _remove_round_off(self) -> None:
         history = self._history
         if self.flow.growth(self.h) or self.force.depends_on_time:
             # Round-off that belongs to no real field escapes the force, which may be all that holds it back.

@@ -19,8 +19,8 @@ from wavesolve.flows.base import Flow
 from wavesolve.model.remainder import Remainder
 from wavesolve.steppers.base import Integrator, Reader
 from wavesolve.steppers.budget import ErrorBudget
-from wavesolve.steppers.forcing import Forcing, Horizon, inside
-from wavesolve.steppers.lookout import Lookout
+from wavesolve.steppers.bump_scan import BumpScan
+from wavesolve.steppers.forcing import Forcing, ForcingScan, inside
 from wavesolve.steppers.norm import ErrorNorm
 from wavesolve.steppers.projection import EnergyProjection
 
@@ -55,7 +55,7 @@ class Adaptive(Integrator):
 
     #: The share of `tol` that one step may use, and the steps between two projections of the energy.
     share: float
-    tidy_every: int
+    project_every: int
     #: How many times a step evaluates the force.
     stages = 1
     #: The largest relative error in a step for which the estimate can be believed.
@@ -64,7 +64,7 @@ class Adaptive(Integrator):
     def __init__(self, flow: Flow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, t)
         problem = flow.problem
-        self.forcing, self.horizon = Forcing(flow, force), Horizon(flow, force)
+        self.forcing, self.forcing_scan = Forcing(flow, force), ForcingScan(flow, force)
         self.norm = ErrorNorm(len(problem.unknowns.fields), problem.domain.dtype)
         self.ceiling = dt or math.inf
         #: The method has reached `origin` + `elapsed`, in a step of `taken`, and will try one of `h` next.
@@ -77,7 +77,7 @@ class Adaptive(Integrator):
         self._steps = self._stalled = 0
         #: The time covered since the count of steps was last a multiple of `_STALLED_FOR_GOOD`.
         self._covered = 0.0
-        self._projection, self._lookout = EnergyProjection(flow, force), Lookout(flow, force)
+        self._projection, self._bumps = EnergyProjection(flow, force), BumpScan(flow, force)
         self._budget = ErrorBudget(
             self.share * problem.accuracy.tol,
             self.loosest,
@@ -112,7 +112,7 @@ class Adaptive(Integrator):
     def _scale_velocity(self, factor: float) -> None:
         """Multiply the present u_t."""
 
-    def _tidy(self) -> None:
+    def _remove_round_off(self) -> None:
         """Remove any round-off that the method lets build up."""
 
     @property
@@ -124,7 +124,7 @@ class Adaptive(Integrator):
             return
         with np.errstate(all="ignore"):
             if (goal - self.t) * self.h <= 0:
-                self._set_out(goal)
+                self._begin(goal)
             for _ in range(self.batch):
                 if self._ahead(goal) * self.h >= 0:
                     break
@@ -139,13 +139,13 @@ class Adaptive(Integrator):
     def _ahead(self, goal: float) -> float:
         return 0.0 if goal == self._now() else self.elapsed - (goal - self.origin)
 
-    def _set_out(self, goal: float) -> None:
+    def _begin(self, goal: float) -> None:
         """At the start, or on turning round."""
         if not self.longest:
             force = self.forcing(self.flow, inside(self.t, goal - self.t), self.scalars)[0]
             self.longest = first_step(self.flow, force, goal - self.t)
             self._projection.start(self.t)
-        self.horizon.clear()
+        self.forcing_scan.clear()
         self.h = math.copysign(min(abs(self.h) or self.longest, self.ceiling), goal - self.t)
         self._restart(self.t)
 
@@ -156,9 +156,10 @@ class Adaptive(Integrator):
     def _step(self, goal: float) -> None:
         self.flow.problem.domain.poll()
         self._prepare()
+        scan = self.forcing_scan
         t, elapsed, failures, must_land = self.origin + self.elapsed, self.elapsed, 0, False
         while True:
-            h, stop = (self.h, None) if self.horizon.is_empty else self.horizon.limit(t, self.h, goal)
+            h, stop = (self.h, None) if scan.is_empty else scan.limit(t, self.h, goal)
             overshoots = (t + h - goal) * h > 0
             if landing := must_land and overshoots:
                 h, stop, overshoots = goal - t, goal, False
@@ -185,7 +186,7 @@ class Adaptive(Integrator):
                 break
             if ratio < math.inf and self.norm.is_starting(self.errors):
                 # The error is nothing beside what the field will have become after one usual step.
-                if abs(h) <= max(0.01 * self.tol * min(self.longest, self.horizon.longest), 64 * shortest):
+                if abs(h) <= max(0.01 * self.tol * min(self.longest, scan.longest), 64 * shortest):
                     self.norm.excuse(self.errors, self.tol)
                     ratio = 1.0
                     break
@@ -195,19 +196,19 @@ class Adaptive(Integrator):
         self.norm.accept()
         self.elapsed, self.taken, self._on_break = elapsed + h, h, stop
         self._steps += 1
-        if self._lookout.applies:
-            self._lookout.passed(self.norm.speeds, h)
-        self._projection.doubt += (ratio if ratio < 1 else 1.0) * self.tol
-        self._budget.watch(self.norm.speeds, abs(h))
+        if self._bumps.applies:
+            self._bumps.passed(self.norm.speeds, h)
+        self._projection.error_sum += (ratio if ratio < 1 else 1.0) * self.tol
+        self._budget.record(self.norm.speeds, abs(h))
         self.tol = self._budget.allowed(self._steps * self.stages)
         if stop is not None and not landing:
-            self.horizon.passed()
+            scan.passed()
         wanted = self._accept(h, ratio)
         if wanted != self.h and (stop is None or abs(wanted) > abs(self.h)):
             self._try_next(wanted)
         if abs(h) > self.longest:
             self.longest = abs(h)
-        self._watch_for_stall(abs(h))
+        self._check_for_stall(abs(h))
 
     def _shortest(self) -> float:
         return 16 * math.ulp(self.elapsed)
@@ -217,28 +218,28 @@ class Adaptive(Integrator):
 
     def _prepare(self) -> None:
         """Start afresh after a break, put the energy back, and look ahead, each if it is due."""
-        lookout, projection, speeds = self._lookout, self._projection, self.norm.speeds
+        bumps, projection, speeds = self._bumps, self._projection, self.norm.speeds
         projects = False
         if self._on_break is not None:
             self._show(0.0)
             self._restart(self._on_break)
-        elif self.elapsed and (self._steps % self.tidy_every == 0 or projection.is_due(self.tol)):
-            self._tidy()
+        elif self.elapsed and (self._steps % self.project_every == 0 or projection.is_due(self.tol)):
+            self._remove_round_off()
             projects = projection.applies
-        looks = lookout.applies and self._steps and lookout.is_due(speeds, self.h)
+        looks = bumps.applies and self._steps and bumps.is_due(speeds, self.h)
         if projects or (looks and self.elapsed):
             self._show(0.0)
         if projects:
             self._scale_velocity(1 + projection.change(self._now(), self.norm, self.tol))
         if looks:
-            lookout.look(self._now(), speeds, self.h)
-        if lookout.applies:
-            longest = lookout.longest(speeds) if self._steps else lookout.FIRST * self.longest
+            bumps.look(self._now(), speeds, self.h)
+        if bumps.applies:
+            longest = bumps.longest(speeds) if self._steps else bumps.FIRST * self.longest
             if longest < abs(self.h):
                 self._try_next(longest)
 
-    def _watch_for_stall(self, step: float) -> None:
-        tiny = _STALLED * min(self.longest, self.ceiling, self.horizon.longest)
+    def _check_for_stall(self, step: float) -> None:
+        tiny = _STALLED * min(self.longest, self.ceiling, self.forcing_scan.longest)
         self._stalled, self._covered = self._stalled + 1 if step < tiny else 0, self._covered + step
         if self._stalled == _STALLED_BY_NOISE:
             self.norm.ignore_noise(self.tol)
@@ -266,11 +267,11 @@ class Adaptive(Integrator):
         return {
             "clock": clock,
             "steps": steps,
-            "energy": {"kept": self._projection.energy, "doubt": self._projection.doubt},
+            "energy": self._projection.export(),
             "sizes": self.norm.export(),
             "budget": self._budget.export(),
-            "lookout": self._lookout.export(),
-            "horizon": self.horizon.export(),
+            "lookout": self._bumps.export(),
+            "horizon": self.forcing_scan.export(),
             "scalars": self.scalars.tolist(),
         }
 
@@ -281,10 +282,10 @@ class Adaptive(Integrator):
         )
         self.h, self.taken, self.longest = steps["next"], steps["taken"], steps["longest"]
         self._steps, self._stalled, self._covered = steps["count"], steps["stalled"], steps["covered"]
-        self._projection.energy, self._projection.doubt = saved["energy"]["kept"], saved["energy"]["doubt"]
+        self._projection.restore(saved["energy"])
         self.norm.restore(saved["sizes"])
         self._budget.restore(saved["budget"])
         self.tol = self._budget.allowed(self._steps * self.stages)
-        self._lookout.restore(saved["lookout"])
-        self.horizon.restore(saved["horizon"])
+        self._bumps.restore(saved["lookout"])
+        self.forcing_scan.restore(saved["horizon"])
         self.scalars = np.array(saved["scalars"])

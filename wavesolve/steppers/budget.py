@@ -28,19 +28,19 @@ class ErrorBudget:
         self, base: float, loosest: float, fields: int, *, keeps_energy: bool, is_free: bool
     ) -> None:
         self._base, self._loosest, self._keeps_energy, self._is_free = base, loosest, keeps_energy, is_free
-        self._lingering = Lingering(fields)
+        self._amplification = Amplification(fields)
         #: The last step, and the longest of late.
         self._step = self._longest = 0.0
 
-    def watch(self, speeds: Sequence[float], step: float) -> None:
+    def record(self, speeds: Sequence[float], step: float) -> None:
         """Take note of a step that has left each field at one of these speeds."""
         self._step, self._longest = step, max(step, _FADING * self._longest)
         if self._is_free:
-            self._lingering.watch(speeds, step)
+            self._amplification.record(speeds, step)
 
     def allowed(self, forces: int) -> float:
         """For the next step, when the force has been evaluated so many times."""
-        share, amplification = 1 / 6 if self._is_free else 1.0, self._lingering.amplification
+        share, amplification = 1 / 6 if self._is_free else 1.0, self._amplification.factor
         if self._keeps_energy:  # errors only add up, so a short run may spend more on each step
             share, amplification = 2 + 30 / (1 + forces / 50), amplification - _MILD
         allowed = min(share * self._base, self._loosest)
@@ -50,15 +50,15 @@ class ErrorBudget:
         return allowed / min(amplification / 3, _MOST_AMPLIFICATION) if amplification > 3 else allowed
 
     def export(self) -> Record:
-        return {"step": self._step, "longest": self._longest, "lingering": self._lingering.export()}
+        return {"step": self._step, "longest": self._longest, "lingering": self._amplification.export()}
 
     def restore(self, saved: Record) -> None:
         self._step, self._longest = saved["step"], saved["longest"]
-        self._lingering.restore(saved["lingering"])
+        self._amplification.restore(saved["lingering"])
 
 
-class Lingering:
-    """Notices motion that has come from near an unstable equilibrium, where it lingered.
+class Amplification:
+    """By how much errors grow in motion that has come from near an unstable equilibrium.
 
     A pendulum that passes the top at a fraction q of its usual speed takes a time that depends on its energy
     1/q² times more than usual, and so errors are amplified as much. There, unlike at a turning point, both
@@ -67,11 +67,11 @@ class Lingering:
 
     def __init__(self, fields: int) -> None:
         #: The largest 1/q² so far, of the field for which it is least.
-        self.amplification = 1.0
+        self.factor = 1.0
         #: For each field: the last speed and acceleration, their peaks, and both at the quietest moment.
         self._records = [[math.nan, math.inf, 0.0, 0.0, math.inf, math.inf] for _ in range(fields)]
 
-    def watch(self, speeds: Sequence[float], time: float) -> None:
+    def record(self, speeds: Sequence[float], time: float) -> None:
         """Take note of the speeds, a `time` after the last ones."""
         rise = math.inf
         for field, speed in enumerate(speeds):
@@ -87,14 +87,14 @@ class Lingering:
                 if (found := now / (quietest if quietest > 1e-8 else 1e-8)) < rise:
                     rise = found
             self._records[field] = [speed, change if last == last else math.inf, top, hardest, slow, gentle]
-        if self.amplification < rise * rise < math.inf:
-            self.amplification = rise * rise
+        if self.factor < rise * rise < math.inf:
+            self.factor = rise * rise
 
     def export(self) -> Record:
-        return {"amplification": self.amplification, "records": [list(map(repr, r)) for r in self._records]}
+        return {"amplification": self.factor, "records": [list(map(repr, r)) for r in self._records]}
 
     def restore(self, saved: Record) -> None:
-        self.amplification, self._records = (
+        self.factor, self._records = (
             saved["amplification"],
             [list(map(float, r)) for r in saved["records"]],
         )

@@ -15,10 +15,10 @@ from wavesolve._types import Record
 from wavesolve.errors import SolverError
 from wavesolve.steppers.adaptive import blow_up, first_step, rounded
 from wavesolve.steppers.base import Reader, Stepper
-from wavesolve.steppers.budget import Lingering
+from wavesolve.steppers.budget import Amplification
+from wavesolve.steppers.bump_scan import BumpScan
 from wavesolve.steppers.fixed import FixedStep
-from wavesolve.steppers.forcing import Horizon, inside
-from wavesolve.steppers.lookout import Lookout
+from wavesolve.steppers.forcing import ForcingScan, inside
 from wavesolve.steppers.norm import ErrorNorm, field_sizes
 from wavesolve.steppers.projection import EnergyProjection
 from wavesolve.steppers.splitting import Split6
@@ -30,7 +30,7 @@ _MOST_GAIN = 15
 # Across a jump a composition's errors at h and 2h are alike, and their difference may be less than either.
 _JUMP_GAIN = 0.1
 # Enough to follow a blow-up through all the digits of the time.
-_SCOUTING_PAIRS = 3000
+_BLOW_UP_PAIRS = 3000
 
 
 class StepDoubling(FixedStep):
@@ -40,11 +40,11 @@ class StepDoubling(FixedStep):
         problem = flow.problem
         self.batch = max(1, self.batch // 4)
         self._norm = ErrorNorm(len(problem.unknowns.fields), problem.domain.dtype)
-        self._horizon, self._projection = Horizon(flow, force), EnergyProjection(flow, force)
-        self._lookout = Lookout(flow, force)
+        self._forcing_scan, self._projection = ForcingScan(flow, force), EnergyProjection(flow, force)
+        self._bumps = BumpScan(flow, force)
         #: Whether the force is known to jump, or has been seen to.
         self._jumps = force.is_rough
-        self._lingering = Lingering(len(problem.unknowns.fields))
+        self._amplification = Amplification(len(problem.unknowns.fields))
         #: The step to try, the longest so far, and the longest since a blow-up was last looked for.
         self._target = self._longest = self._usual = 0.0
         #: The recent peak of the error over what is allowed, as it would be at the target.
@@ -59,7 +59,7 @@ class StepDoubling(FixedStep):
     def _share(self) -> float:
         """The relative error allowed in a pair. A low order cannot afford to allow for lingering."""
         order, tol = self.stepper.order, self.flow.problem.accuracy.tol
-        amplification = self._lingering.amplification if order > 2 else 1
+        amplification = self._amplification.factor if order > 2 else 1
         return max((tol / 10) ** (1 + 1 / order) / min(max(amplification / 10, 1), 1e4), 4 * self._norm.eps)
 
     def advance(self, goal: float) -> None:
@@ -70,26 +70,26 @@ class StepDoubling(FixedStep):
                 )
                 self._projection.start(self.t)
             if (goal - self.t) * self.clock.h < 0:
-                self._horizon.clear()
+                self._forcing_scan.clear()
             for _ in range(self.batch):
                 if self.t != goal:
                     self._pair(goal)
                 if self.stepper.order < 4 and self._target < self._usual / 30 and not self._jumps:
-                    self._scout(goal)
+                    self._check_for_blow_up(goal)
 
-    def _scout(self, goal: float) -> None:
-        """A method of low order would creep towards a blow-up for ever, so a quick one goes to see."""
-        start, scout = self.flow.snapshot(), StepDoubling(Split6(self.flow, self.force), self.t)
-        scout.batch, self._usual = _SCOUTING_PAIRS, 0.0
-        scout.advance(goal)
+    def _check_for_blow_up(self, goal: float) -> None:
+        """A method of low order would creep towards a blow-up for ever, so one of order 6 runs ahead."""
+        start, trial = self.flow.snapshot(), StepDoubling(Split6(self.flow, self.force), self.t)
+        trial.batch, self._usual = _BLOW_UP_PAIRS, 0.0
+        trial.advance(goal)
         self.flow.rewind(start)
 
-    def _look_out(self) -> None:
-        """The lookout counts a pair as one step."""
-        lookout, speeds = self._lookout, self._norm.speeds
-        if self._pairs and lookout.is_due(speeds, 2 * self._target):
-            lookout.look(self.t, speeds, 2 * self._target)
-        longest = lookout.longest(speeds) / 2 if self._pairs else lookout.FIRST * self._longest
+    def _scan_for_bumps(self) -> None:
+        """Shorten the target to what the scan allows, for which a pair is one step."""
+        bumps, speeds = self._bumps, self._norm.speeds
+        if self._pairs and bumps.is_due(speeds, 2 * self._target):
+            bumps.look(self.t, speeds, 2 * self._target)
+        longest = bumps.longest(speeds) / 2 if self._pairs else bumps.FIRST * self._longest
         if longest < self._target:
             shorter = max(rounded(longest), 64 * math.ulp(self.t))
             self._target, self._worst = (
@@ -99,10 +99,10 @@ class StepDoubling(FixedStep):
 
     def _plan(self, goal: float) -> float | None:
         """Keep the leg under way if its step still suits. Returns the break on which the next pair ends."""
-        clock, horizon = self.clock, self._horizon
+        clock, scan = self.clock, self._forcing_scan
         longest, stop = min(self._target, self.stepper.longest_chosen_step()), None
-        if not horizon.is_empty:
-            span, stop = horizon.limit(self.t, math.copysign(2 * longest, goal - self.t), goal)
+        if not scan.is_empty:
+            span, stop = scan.limit(self.t, math.copysign(2 * longest, goal - self.t), goal)
             longest = min(longest, abs(span) / 2 * (1 + 1e-9))
             if stop is not None and abs(stop - self.t) <= abs(goal - self.t):
                 goal = stop
@@ -119,8 +119,8 @@ class StepDoubling(FixedStep):
         """Take two steps, again and shorter until their error is small enough."""
         clock, norm, tol = self.clock, self._norm, self.flow.problem.accuracy.tol
         power = 1 / (self.stepper.order + 1)
-        if self._lookout.applies:
-            self._look_out()
+        if self._bumps.applies:
+            self._scan_for_bumps()
         start, failures = self.flow.snapshot(), 0
         while True:
             stop = self._plan(goal)
@@ -132,7 +132,7 @@ class StepDoubling(FixedStep):
                 break
             is_shortest = h < max(64 * math.ulp(self.t), 1e-30 * self._longest)
             if norm.is_starting(errors) and (
-                is_shortest or h < 1e-5 * tol * min(self._longest, self._horizon.longest)
+                is_shortest or h < 1e-5 * tol * min(self._longest, self._forcing_scan.longest)
             ):
                 norm.excuse(errors, self._share)
                 break
@@ -145,7 +145,7 @@ class StepDoubling(FixedStep):
             self._target, failures = h * max(0.1, (_AIM / ratio) ** power), failures + 1
             self._jumps |= failures > 2 and self.force.is_opaque and self._pairs > 0
         if stop is not None:
-            self._horizon.passed()
+            self._forcing_scan.passed()
             if self._target < 1e-4 * self._longest:  # whatever made the steps so short ends here
                 self._target = self._longest / 16
         self._on_break = stop is not None
@@ -154,24 +154,24 @@ class StepDoubling(FixedStep):
 
         self.finish(2)
         norm.accept()
-        if self._lookout.applies:
-            self._lookout.passed(norm.speeds, 2 * h)
-        if self._horizon.is_empty:
-            self._lingering.watch(norm.speeds, 2 * h)
+        if self._bumps.applies:
+            self._bumps.passed(norm.speeds, 2 * h)
+        if self._forcing_scan.is_empty:
+            self._amplification.record(norm.speeds, 2 * h)
         self._pairs, self._longest, self._usual = self._pairs + 1, max(self._longest, h), max(self._usual, h)
         # Every change of step costs new tables, so the step grows only when errors have long been small.
         at_target = min(ratio, 1.0) * min(self._target / h, 1e3) ** (1 / power)
         self._worst = max(at_target, 0 if failures or at_target < 1e-4 * self._worst else 0.85 * self._worst)
         if (factor := min((_AIM / (self._worst + 1e-100)) ** power, 3.0)) > 1.2 and self._target < 2 * h:
             self._target, self._worst = self._target * factor, self._worst * factor ** (1 / power)
-        self._projection.doubt += min(ratio, 1.0) * self._share
+        self._projection.error_sum += min(ratio, 1.0) * self._share
         if self._projection.applies and self._pairs % (2 if self.stepper.order > 2 else 32) == 0:
             self.flow.kick(self._projection.change(self.t, norm, self._share), self.flow.velocities())
 
     def _try(self, start: np.ndarray, stop: float | None) -> list[float]:
         """Take two steps, and return each field's error."""
         flow, t, h = self.flow, self.t, self.clock.h
-        if not self._horizon.is_empty and (self._on_break or stop is not None):
+        if not self._forcing_scan.is_empty and (self._on_break or stop is not None):
             t, end = inside(t, h) if self._on_break else t, t + 2 * h if stop is None else inside(stop, -h)
             h = (end - t) / 2
         try:
@@ -194,24 +194,24 @@ class StepDoubling(FixedStep):
         steps = {"target": self._target, "longest": self._longest, "usual": self._usual, "worst": self._worst}
         return super().export() | {
             "steps": steps | {"pairs": self._pairs, "jumps": self._jumps, "on_break": self._on_break},
-            "energy": {"kept": self._projection.energy, "doubt": self._projection.doubt},
+            "energy": self._projection.export(),
             "sizes": self._norm.export(),
-            "lingering": self._lingering.export(),
-            "lookout": self._lookout.export(),
-            "horizon": self._horizon.export(),
+            "lingering": self._amplification.export(),
+            "lookout": self._bumps.export(),
+            "horizon": self._forcing_scan.export(),
         }
 
     def restore(self, saved: Record, read: Reader) -> None:
         super().restore(saved, read)
         if "steps" not in saved:  # format 1 has another controller's memory, so the choice starts afresh
             return
-        steps, energy = saved["steps"], saved["energy"]
+        steps = saved["steps"]
         self._target, self._longest, self._usual = steps["target"], steps["longest"], steps["usual"]
         self._worst, self._pairs, self._on_break = steps["worst"], steps["pairs"], steps["on_break"]
-        self._projection.energy, self._projection.doubt = energy["kept"], energy["doubt"]
+        self._projection.restore(saved["energy"])
         self._jumps = steps["jumps"]
         self._norm.restore(saved["sizes"])
-        self._lingering.restore(saved["lingering"])
-        self._horizon.restore(saved["horizon"])
+        self._amplification.restore(saved["lingering"])
+        self._forcing_scan.restore(saved["horizon"])
         if "lookout" in saved:  # otherwise it looks at once
-            self._lookout.restore(saved["lookout"])
+            self._bumps.restore(saved["lookout"])

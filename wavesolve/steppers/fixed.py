@@ -72,10 +72,9 @@ class FixedStep(Integrator):
 
     def _batch(self) -> int:
         stepper, problem = self.stepper, self.flow.problem
-        values = problem.unknowns.components * math.prod(problem.domain.grid.shape)
         if stepper.force.is_zero and math.isinf(self.flow.longest_drift):  # the steps run inside one kernel
-            return max(1, 2**26 // max(values, 2**15 if problem.sources.terms else 1))
-        steps = math.ceil(min(2**25 / values / self._stage_cost(), 512) / stepper.stages)
+            return max(1, 2**26 // max(problem.size, 2**15 if problem.sources.terms else 1))
+        steps = math.ceil(min(2**25 / problem.size / self._stage_cost(), 512) / stepper.stages)
         bound = min(stepper.longest_step(), self.flow.longest_drift)
         if stepper.order or bound >= steps * self.longest:
             return steps

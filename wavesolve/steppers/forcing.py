@@ -47,7 +47,7 @@ def _resolution(flow: Flow) -> float | None:
     return 1 / flow.omega_max if flow.omega_max else None
 
 
-class Horizon:
+class ForcingScan:
     """The jumps, kinks and pulses of the forcing in a window of time ahead.
 
     An error estimate cannot see what happens between the times that it samples. So steps end on each

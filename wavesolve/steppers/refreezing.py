@@ -66,7 +66,7 @@ class Refreezing(Integrator):
         if goal == self.t:
             return
         if goal != self._checked:
-            self.force.watch.check(self.t, goal)
+            self.force.ranges.check(self.t, goal)
             self._checked = goal
         if (goal - self.t) * (self._look_at - self.t) <= 0:
             self._look(goal - self.t)

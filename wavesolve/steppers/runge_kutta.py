@@ -63,16 +63,14 @@ class _Stage:
 
 class DormandPrince(Adaptive):
     flow: PointFlow
-    share, tidy_every, stages = 2e-3, 4, 12
+    share, project_every, stages = 2e-3, 4, 12
     #: Longer steps are outside the range in which the two estimates make one of order 8.
     loosest = 5e-7
 
     def __init__(self, flow: PointFlow, force: Remainder, dt: float | None, t: float) -> None:
         super().__init__(flow, force, dt, t)
         problem, state = flow.problem, flow.snapshot()
-        self.batch = max(
-            1, min(2**20 // (problem.unknowns.components * math.prod(problem.domain.grid.shape)), 256)
-        )
+        self.batch = max(1, min(2**20 // problem.size, 256))
         self.ceiling = min(self.ceiling, rounded(_STABLE / (flow.spectral_radius or 1e-300)))
         #: The state at the start of the step, then each stage's rate. The same for the scalars.
         self._rows, self._scalar_rows = (

@@ -45,7 +45,7 @@ def hidden_feature(force: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
     return distance, spacing
 
 
-class Lookout:
+class BumpScan:
     """Lists have an entry for each field. `speeds` are the sizes of u_t, in any one norm over space.
 
     If it `applies`: `look` before a step whenever that `is_due`, take no step beyond the `longest`, and say
