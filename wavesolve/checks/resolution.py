@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -108,8 +109,8 @@ def is_aliased(formula: Formula, values: np.ndarray, grid: Grid, comm: Communica
 
 def peak_of(values: np.ndarray, start: int, comm: Communicator) -> tuple[float, tuple]:
     """The max norm of a distributed array, and its place. The local part begins at plane `start`."""
-    ends_of_range = (np.unravel_index(flat, values.shape) for flat in (values.argmax(), values.argmin()))
-    place = max(ends_of_range, key=lambda index: abs(values[index]))
+    flat = max(values.argmax(), values.argmin(), key=lambda index: abs(values.flat[index]))
+    place = np.unravel_index(flat, values.shape)
     found = comm.collect((abs(float(values[place])), (place[0] + start, *place[1:])))
     return max(found, key=lambda pair: pair[0])
 
@@ -123,13 +124,13 @@ def _lines(values: np.ndarray, index: int, peak: tuple, grid: Grid, comm: Commun
     if lines.ndim == 1:
         return lines[None]
     across = grid.shape[:index] + grid.shape[index + 1 :]
-    spread = np.meshgrid(*(np.arange(0, n, -(-n // 6)) for n in across), indexing="ij")
+    spread = itertools.product(*(range(0, n, -(-n // 6)) for n in across))
     if index:
         picks = [peak_of(lines[..., end], slab.start, comm)[1] for end in (0, -1)]
     else:
         picks = [comm.collect(peak_of(lines[..., end], 0, Communicator())[1])[end] for end in (0, -1)]
     picks.append(peak[:index] + peak[index + 1 :])
-    first, *others = (np.append(even, extra) for even, extra in zip(spread, np.transpose(picks), strict=True))
+    first, *others = np.array([*spread, *picks]).T
     if index == 0:
         return np.concatenate(comm.collect(lines[(first, *others)]), axis=1)
     mine = (slab.start <= first) & (first < slab.stop)

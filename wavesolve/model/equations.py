@@ -70,7 +70,7 @@ class Equation(_Named):
             check = self._checked_damping if name == "damping" else checked_coefficient
             self._set(name, check(getattr(self, name), name))
         for name in ("mass", "mass2", "speed", "density", "damping", "omega2"):
-            for part in _leaves(getattr(self, name, None)):
+            for part in filter(callable, _leaves(getattr(self, name, None))):
                 check_names(part, self.fields, name)
                 check_default_time(part, name)
         if not isinstance(self.expansion, Expansion | None):
@@ -408,6 +408,8 @@ def _is_dict(value: object) -> TypeGuard[Mapping[str, object]]:
 
 def _leaves(value: object) -> list[object]:
     """What an argument holds for all its fields and terms."""
+    if value is None or isinstance(value, float):  # the usual case, spared the slow test for a Mapping
+        return [value]
     parts = tuple(value.values()) if _is_dict(value) else value
     return [leaf for part in parts for leaf in _leaves(part)] if isinstance(parts, tuple) else [value]
 
