@@ -36,15 +36,19 @@ class _Turn(NamedTuple):
 
 
 class FaberSums:
-    """It holds four states: three terms, which take turns, and their total. `rate` bounds the spectrum."""
+    """It holds a total, and three terms that take turns, or two on an ellipse. `rate` bounds the spectrum."""
 
     def __init__(self, operator: Operator, rate: float) -> None:
         self._operator, self._rate, dtype = operator, rate, operator.domain.dtype
-        self._states = np.empty((4, operator.state_size), dtype)
+        self._total, *self._terms = np.empty((3, operator.state_size), dtype)
         self._raw, self._rates = np.empty(operator.shape, dtype), np.empty(operator.layers_size, dtype)
-        self._turns = [
-            self._turn([self._states[j] for j in (k, (k - 1) % 3, (k - 2) % 3, 3)]) for k in range(3)
-        ]
+        self._turns = {2: self._taking_turns(2)}
+
+    def _taking_turns(self, count: int) -> list[_Turn]:
+        """Of two terms, the newest stands in for the middle one as well, with no weight."""
+        self._terms += [np.empty_like(self._total) for _ in range(count - len(self._terms))]
+        orders = ((k, (k + 2) % count, (k + 1) % count) for k in range(count))
+        return [self._turn([*(self._terms[j] for j in order), self._total]) for order in orders]
 
     def _turn(self, four: list[np.ndarray]) -> _Turn:
         operator = self._operator
@@ -71,24 +75,19 @@ class FaberSums:
         Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by Clenshaw's rule,
         and then it is the k-th term from the last that gains them, inside the sum.
         """
-        operator, states, count = self._operator, self._states, len(series)
+        operator, total, count, held = self._operator, self._total, len(series), 3 if oval.q2 else 2
+        if held not in self._turns:
+            self._turns[held] = self._taking_turns(held)
+        turns, numbers = self._turns[held], self._numbers(oval, series, held, backwards)
         size = self._norm(start)
         size += sum(np.abs(each.strengths).sum() * each.emitter.norm / self._rate for each in injected)
-        states[0], states[1:] = 0 if backwards else start, 0
-        # A row of the kernels' `numbers` for each term.
-        numbers, summed = np.zeros((max(count, 4), 9), states.dtype), (count - 1) // 3 * 3
-        numbers[:, :4] = np.array([1, oval.centre, operator.unit, operator.floor]) / oval.capacity
-        numbers[:, 4:6] = oval.q1, oval.q2
-        numbers[count - 1 if backwards else 2, 4] *= 2
-        numbers[count - 1 if backwards else 3, 5] *= 3
-        if (
-            not backwards
-        ):  # three terms join the total in every third pass, which cuts its share of the traffic
-            numbers[3:count:3, 6:] = series[:summed].reshape(-1, 3)[:, ::-1]
+        turns[0].state[...] = 0 if backwards else start
+        for state in (total, *self._terms[1:held]):
+            state[...] = 0
         for k in range(count):
             if k:
-                self._next_term(self._turns[(k - 1) % 3], numbers[k])
-            now = self._turns[k % 3]
+                self._next_term(turns[(k - 1) % held], numbers[k])
+            now = turns[k % held]
             if backwards:
                 kernels.add_scaled(now.state, series[count - 1 - k], start)
             for each in injected if k or backwards else ():
@@ -100,9 +99,24 @@ class FaberSums:
             raise outside_bound(math.sqrt(operator.ceiling))
         if backwards:
             return now.state
-        for k in range(summed, count):
-            kernels.add_scaled(states[3], series[k], states[k % 3])
-        return states[3]
+        for k in range((count - 1) // held * held, count):
+            kernels.add_scaled(total, series[k], turns[k % held].state)
+        return total
+
+    def _numbers(self, oval: Oval, series: np.ndarray, held: int, backwards: bool) -> np.ndarray:
+        """The kernels' `numbers` for each term."""
+        operator, count = self._operator, len(series)
+        numbers = np.zeros((max(count, 4), 9), self._total.dtype)
+        numbers[:, :4] = np.array([1, oval.centre, operator.unit, operator.floor]) / oval.capacity
+        qs, weights = ({4: oval.q1, 5: oval.q2}, [6, 7, 8]) if held == 3 else ({5: oval.q1}, [6, 8])
+        for k, (column, q) in enumerate(qs.items(), 2):
+            numbers[:, column] = q
+            numbers[count - 1 if backwards else k, column] *= k
+        if not backwards:  # the terms join the total all at once, which cuts its share of the traffic
+            numbers[held:count:held, weights] = series[: (count - 1) // held * held].reshape(-1, held)[
+                :, ::-1
+            ]
+        return numbers
 
     def _next_term(self, last: _Turn, numbers: np.ndarray) -> None:
         operator, rows = self._operator, self._raw.reshape(len(self._raw), -1)

@@ -22,6 +22,8 @@ _OVERHANGS = np.geomspace(1, 1 / 16, 5).reshape(-1, 1, 1, 1)
 _LENGTHS = (1 + np.geomspace(1e-3, 2, 10)).reshape(-1, 1, 1)
 _FLATNESS = np.array([0.0, 0.7, 1.0]).reshape(-1, 1)
 _RADII = np.exp(np.geomspace(0.01, 8, 14))
+# A flat side costs one more stored state, so it must save this share of the terms.
+_WORTH = 0.1
 # The terms are counted until they have fallen by this many e-folds.
 _DEPTH = 30.0
 
@@ -68,8 +70,9 @@ class Oval(NamedTuple):
         cosine = np.clip(first / np.maximum(-4 * second, 1e-9 * np.abs(first)), -1, 1)
         reach = centre + first * cosine + second * (2 * cosine**2 - 1)
         terms = ((abs(h) * reach + _DEPTH) / np.log(_RADII)).min(axis=-1, keepdims=True)
+        best = (terms * (1 - _WORTH * (f == 0))).argmin()
         centre, capacity, c1, c2, count = (
-            float(each.flat[terms.argmin()]) for each in np.broadcast_arrays(centre, capacity, c1, c2, terms)
+            float(each.flat[best]) for each in np.broadcast_arrays(centre, capacity, c1, c2, terms)
         )
         if h > 0:
             return cls(right + centre, capacity, c1 / capacity, c2 / capacity, count)

@@ -73,6 +73,7 @@ class UniformFlow(Flow):
         """`measured`: the sums for the energy are current. `sent`: u waits in the transform."""
         self._measured, self._sent = measured, sent
         self._positions: np.ndarray | None = None
+        self._energy: float | None = None
         #: The force, and its time, whose modes at the present u are in `_force_modes`.
         self._force_known: tuple[Remainder, float | None] | None = None
 
@@ -115,7 +116,9 @@ class UniformFlow(Flow):
         if not self._measured:
             self.transform.sweep_modes(self._state.drift, (self._state.still, 1, []), False, False)
             self._measured = True
-        return self._comm.sum(self._state.energy())
+        if self._energy is None:
+            self._energy = self._comm.sum(self._state.energy())
+        return self._energy
 
     def growth(self, direction: float) -> float:
         return self.modes.growth[direction < 0]
