@@ -2,11 +2,13 @@
 
 import importlib.util
 import os
+import subprocess
 import sys
 
 import numpy as np
 import pyfftw
 import pytest
+from scipy.special import ellipj
 from support import error, ring
 
 from wavesolve import cache
@@ -55,6 +57,20 @@ def test_machine_code_is_reused_until_it_or_a_helper_changes(folder, tmp_path, m
         path.write_bytes(path.read_bytes()[:-9])
     assert [run(3), run(3)] == [False, True]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cache", "helper.py", "user.py"]
+
+
+def test_a_new_process_runs_cached_kernels_without_the_compiler():
+    script = """
+import sys, wavesolve as ws
+run = ws.solve(ws.KleinGordon(potential="u^4/4"), ws.Grid((0, 1, 8)), 1, t_end=1)
+print(float(run.u[-1, 0]), "numba.np.arraymath" in sys.modules, "sympy" in sys.modules)
+"""
+    for _ in range(2):  # the first may have to fill the cache
+        u, *loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+        if "True" not in loaded:
+            break
+    assert float(u) == pytest.approx(ellipj(np.sqrt(2), 0.25)[1], abs=1e-6)
+    assert loaded == ["False", "False"]
 
 
 def test_a_kernel_with_no_source_is_compiled_and_not_kept(folder):
