@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from types import EllipsisType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,11 +85,7 @@ def _by_slabs(node: Node, values: Mapping[str, np.ndarray], shape: tuple[int, ..
     result = np.empty(0)
     thickness = max(1, _SLAB * shape[axis] // math.prod(shape))
     for start in range(0, shape[axis], thickness):
-        slab: tuple[EllipsisType | slice, ...] = (
-            ...,
-            slice(start, start + thickness),
-            *[slice(None)] * (-axis - 1),
-        )
+        slab = np.s_[..., start : start + thickness, *[slice(None)] * (-axis - 1)]
         piece = _value(node, {**values, **{name: values[name][slab] for name in cut}}, known)
         if start == 0:
             result = np.empty(shape, piece.dtype)

@@ -158,9 +158,8 @@ def _meets_feature(node: Node, traces: Sequence[Trace], box: Box) -> np.ndarray:
 def _combined(node: Node, traces: list[Trace], gaps: np.ndarray) -> Trace:
     sampled = {id(operand): trace.values for operand, trace in zip(operands(node), traces, strict=True)}
     is_sum = node.op == "sum"
-    values = (
-        reduce(np.add, (t.values for t in traces)) if is_sum else apply(node, lambda arg: sampled[id(arg)])
-    )
+    terms = (trace.values for trace in traces)
+    values = reduce(np.add, terms) if is_sum else apply(node, lambda arg: sampled[id(arg)])
     boxes = [trace.box for trace in traces]
     if node.op in _STEPS:
         boxes[0] = _inside(boxes[0])

@@ -94,7 +94,5 @@ class Amplification:
         return {"amplification": self.factor, "records": [list(map(repr, r)) for r in self._records]}
 
     def restore(self, saved: Record) -> None:
-        self.factor, self._records = (
-            saved["amplification"],
-            [list(map(float, r)) for r in saved["records"]],
-        )
+        self.factor = saved["amplification"]
+        self._records = [list(map(float, record)) for record in saved["records"]]

@@ -107,11 +107,8 @@ class ForcingScan:
         for time in times:
             if abs(time - last) > 64 * math.ulp(time):
                 self._breaks.append(last := time)
-        self._start, self._span, self.longest = (
-            t,
-            span,
-            max(longest, abs(span) / (4 * _WINDOW) if longest < h else 0.0),
-        )
+        self._start, self._span = t, span
+        self.longest = max(longest, abs(span) / (4 * _WINDOW) if longest < h else 0.0)
 
     def _longest(self, t: float, span: float) -> float:
         longest = self._remainder.longest_step(t, span) if self._remainder.depends_on_time else math.inf

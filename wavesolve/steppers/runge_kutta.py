@@ -73,10 +73,8 @@ class DormandPrince(Adaptive):
         self.batch = max(1, min(2**20 // problem.size, 256))
         self.ceiling = min(self.ceiling, rounded(_STABLE / (flow.spectral_radius or 1e-300)))
         #: The state at the start of the step, then each stage's rate. The same for the scalars.
-        self._rows, self._scalar_rows = (
-            np.zeros((17, state.size), state.dtype),
-            np.zeros((17, len(self.scalars))),
-        )
+        self._rows = np.zeros((17, state.size), state.dtype)
+        self._scalar_rows = np.zeros((17, len(self.scalars)))
         self._result, self._stage = state, np.empty_like(state)
         self._scalars = self.scalars
         self._views = [_Stage(flow, y) for y in (self._stage, self._result)]
@@ -199,11 +197,8 @@ class DormandPrince(Adaptive):
         step, shown = saved["dop853"], self.flow.snapshot()
         self.flow.restore(lambda name: read(f"start_{name}"))
         self._rows[0] = self._stage[...] = self.flow.snapshot()
-        self._scalar_rows[0], self._times, self._last_ratio = (
-            step["scalars"],
-            (step["start"], step["end"]),
-            step["ratio"],
-        )
+        self._scalar_rows[0], self._last_ratio = step["scalars"], step["ratio"]
+        self._times = step["start"], step["end"]
         start = inside(step["start"], self.h) if self.elapsed == self.taken else step["start"]
         with np.errstate(all="ignore"):
             self._rate(0, start, self._scalar_rows[0])
