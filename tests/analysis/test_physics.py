@@ -101,34 +101,68 @@ def test_a_thermal_field(theory, omega, step, length):
     np.testing.assert_allclose(ws.dispersion(data, method="ridge").omega, result.omega, rtol=0.01)
 
 
-def pulsed(count, cut_off, delay, decay=0):
-    drive, k = np.sinc(cut_off * (0.01 * np.arange(10 * count) - delay) / np.pi), np.pi / 20 * np.arange(65)
+def driven(drive, count, decay=0, step=0.1):
+    """Klein–Gordon waves from rest, under a source with this time course. The profile is rough."""
+    force, k = drive(step / 10 * np.arange(10 * count)), np.pi / 20 * np.arange(65)
     responses = [
-        scipy.signal.lfilter([1 / omega], [1, -np.exp((1j * omega - decay) * 0.01)], drive)[::10].imag
+        scipy.signal.lfilter([1 / omega], [1, -np.exp((1j * omega - decay) * step / 10)], force)[::10].imag
         for omega in np.hypot(k, 1)
     ]
-    return from_modes(np.transpose(responses) * np.exp(-13j * k), 0.1, 40)
+    return from_modes(np.transpose(responses) * np.exp(-13j * k), step, 40)
+
+
+def sinc(cut_off, delay):
+    return lambda t: np.sinc(cut_off * (t - delay) / np.pi)
+
+
+DRIVES = {
+    "a sinc that fills the record": (sinc(3, 0), 12),
+    "the far tail of a sinc": (sinc(10, 20), 12),
+    "the front of a sinc": (sinc(2, 10), 40),
+    "half a sinc": (sinc(2, 10), 40, 0, 0.3),
+    "the edge of a sinc's band": (sinc(8, 2), 400),
+    "noise": (lambda t: np.random.default_rng(0).normal(size=t.size), 8),
+    "a sweep": (lambda t: np.sin(t + 2 * t**2), 16, 0, 0.2),
+    "a slow start": (lambda t: np.sin(5.4 * t) * (1 - np.exp(-((t / 6) ** 2))), 100, 0, 0.28),
+    "a burst": (lambda t: np.sin(3.5 * t) * np.exp(-(((t - 20) / 2) ** 2)), 160, 0.1, 0.2),
+}
 
 
 @pytest.mark.filterwarnings("ignore:dispersion measured")
-@pytest.mark.parametrize(("count", "cut_off", "delay"), [(12, 3, 0), (20, 5, 5), (40, 2, 10), (60, 2, 10)])
-def test_a_drive_that_fills_a_short_record_gives_no_confident_wrong_value(count, cut_off, delay):
-    result = ws.dispersion(pulsed(count, cut_off, delay))
+@pytest.mark.parametrize("name", DRIVES)
+def test_a_drive_gives_no_confident_wrong_value(name):
+    result = ws.dispersion(driven(*DRIVES[name]))
     assert not (abs(result.omega - np.hypot(result.kx, 1)) > 2 * result.omega_uncertainty).any()
+
+
+def test_the_free_waves_are_found_beside_several_steady_drives():
+    result = ws.dispersion(driven(lambda t: np.sin(2.3 * t) + np.sin(7.1 * t) + np.sin(0.4 * t), 100, 0, 0.2))
+    assert result.omega.notnull().mean() > 0.9
+    assert abs(result.omega - np.hypot(result.kx, 1)).max() < 1e-9
+
+
+@pytest.mark.parametrize("decay", [0, 0.2])
+def test_four_frames_of_a_standing_wave_are_borne_out_by_its_decay(decay):
+    t, k = 0.2 * np.arange(4)[:, None], np.arange(17)
+    result = ws.dispersion(
+        from_modes(np.exp(-decay * t - k / 4) * np.cos(np.hypot(k, 1) * t), 0.2, 2 * np.pi)
+    )
+    assert result.omega.count() > 28
+    assert abs(result.omega - np.hypot(result.kx, 1)).max() < 1e-10
 
 
 @pytest.mark.parametrize(("count", "cut_off", "delay", "decay"), [(400, 5, 5, 0), (300, 3, 15, 0.01)])
 def test_a_sinc_pulse_gives_free_frequencies_or_none(count, cut_off, delay, decay):
-    result = ws.dispersion(pulsed(count, cut_off, delay, decay), theory="sqrt(1 + k^2)")
+    result = ws.dispersion(driven(sinc(cut_off, delay), count, decay), theory="sqrt(1 + k^2)")
     assert covered(result) == 1
     assert abs(result.error).max() < 0.03
     assert result.omega.notnull().where(result.omega_exact < 0.8 * cut_off).mean() > 0.5
 
 
-@pytest.mark.parametrize("count", [24, 200])
-def test_a_window_cut_from_a_larger_domain_has_no_flat_branch(count):
+@pytest.mark.parametrize(("count", "band"), [(24, 2), (200, 2), (12, np.inf), (100, np.inf)])
+def test_a_window_cut_from_a_larger_domain_has_no_flat_branch(count, band):
     t, k = 0.1 * np.arange(count), np.pi / 40 * np.arange(129)
-    modes = np.exp(2j * np.pi * np.random.default_rng(1).random(129) - (k / 2) ** 2) * np.cos(
+    modes = np.exp(2j * np.pi * np.random.default_rng(1).random(129) - (k / band) ** 2) * np.cos(
         np.outer(t, np.hypot(k, 1))
     )
     with pytest.warns(ws.WavesolveWarning, match="does not join up"):
@@ -218,6 +252,36 @@ def test_thermal_peaks_near_each_other_are_parted():
     result = ws.dispersion(from_modes(sum(parts), 0.15, 50), theory=["0.4 + k/2", "sqrt(1 + k^2)"])
     assert result.omega.notnull().mean() > 0.9
     assert covered(result) > 0.95
+
+
+@pytest.mark.parametrize(("lowest", "weaker"), [(1, 1), (2.5, 1), (2, 0.4)])
+def test_thermal_branches_that_are_25_bins_apart(lowest, weaker):
+    k, gap = np.pi / 25 * np.arange(31), 25 * 2 * np.pi / 300
+    parts = [weaker**i * kicked(lowest + i * gap + k / 10, 0.15, 2000, i) for i in (0, 1)]
+    theory = [f"{lowest} + k/10", f"{lowest + gap} + k/10"]
+    result = ws.dispersion(from_modes(sum(parts), 0.15, 50), theory=theory)
+    assert (abs(result.error) < 0.02).mean() > 0.9
+    assert covered(result) > 0.95
+
+
+def test_a_turbulent_peak_without_wings_is_one_wave():
+    k, omega = np.pi / 25 * np.arange(41), 2 * np.pi * np.fft.fftfreq(4000, 0.2)[:, None]
+    shape = np.exp(-(((omega / np.hypot(k, 1) - 1) / 0.06) ** 2))
+    waves = np.fft.fft(shape * (np.random.default_rng(0).normal(size=(*shape.shape, 2)) @ [1, 1j]), axis=0)
+    result = ws.dispersion(from_modes(waves[:2000], 0.2, 50), theory="sqrt(1 + k^2)")
+    assert (abs(result.error) < 0.02).mean() > 0.9
+    assert covered(result) > 0.95
+
+
+def test_the_thermal_group_velocity_on_a_coarse_grid():
+    k, inside = np.pi / 20 * np.arange(21), []
+    for seed in range(4):
+        data = from_modes(kicked(2.2 - 2 * np.cos(k), 0.5, 2000, seed), 0.5, 40)
+        result = ws.dispersion(data, theory="2.2 - 2*cos(k)", method="ridge")
+        gap = abs(result.group_velocity - result.group_velocity_exact) / result.group_velocity_uncertainty
+        inside += list(gap.dropna("kx").values <= 1)
+    assert len(inside) > 80
+    assert np.mean(inside) > 0.95
 
 
 def test_a_ridge_beyond_the_nyquist_frequency_is_flagged_without_a_theory():

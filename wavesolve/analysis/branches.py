@@ -51,13 +51,10 @@ def guide_from_neighbours(phase: np.ndarray, k: np.ndarray) -> np.ndarray:
     return guide
 
 
-def with_hidden_neighbours(
-    uncertainty: np.ndarray, present: np.ndarray, guide: np.ndarray, frames: int, signed: bool
-) -> np.ndarray:
-    """A branch too weak or too close to be fitted still pulls at the others, by at most their distance."""
+def gaps_to_hidden(present: np.ndarray, guide: np.ndarray, signed: bool) -> np.ndarray:
+    """From each branch to each other that was too weak or too close to be found. 0 for the rest."""
     gap = np.abs(fold(guide, signed)[:, :, None] - fold(guide, signed)[:, None, :])
-    pull = np.minimum(gap, uncertainty[:, :, None] * (1 + 20 / np.maximum(gap * frames, 1e-30)))
-    return uncertainty + np.where(present[:, None, :] | np.isnan(gap), 0, pull).max(axis=2)
+    return np.where(present[:, None, :] | np.isnan(gap), 0, gap)
 
 
 def first_fold(

@@ -17,12 +17,18 @@ from wavesolve.analysis.timing import Clock
 
 _BATCH = 2**16  # numbers fitted at once
 _AGREEMENT = 0.5  # radians between a fitted phase and the one from u_t
-_SHORT = 256  # frames. In a longer record, the spectrum of what a fit leaves shows whether it is noise
-_MISFIT = 3  # times the noise
+_SAMPLED = 512  # frames on which the number of exponents is chosen
+_MOST_SPARES = 8
+_ALIKE = 0.02  # channels that differ by less may differ only by their noise
+# Limits of `_blur`. The uncertainty is linearised, which holds only while exponents are distinct.
+_DISTINCT, _SHARP, _EXACT = 1 / 30, 3e-4, 1e-7
 
 
 class Waves(NamedTuple):
-    """Arrays shaped (modes, places), strongest first. An empty place has a NaN phase."""
+    """Arrays shaped (modes, places), strongest first. An empty place has a NaN phase.
+
+    A frequency that the frames hint at but do not establish has an infinite uncertainty and no amplitude.
+    """
 
     phase: np.ndarray
     decay: np.ndarray  # a frame, in the order of the frames
@@ -47,56 +53,140 @@ def empty(series: Series, places: int) -> tuple[Waves, Balance]:
     return waves, Balance(*np.zeros((3, shape[0])))
 
 
-def find_waves(series: Series, clock: Clock, order: int) -> tuple[Waves, Balance]:
-    """The waves in each mode that up to `order` exponents make."""
-    most = fitting.highest_order(series.count, series.channels)
-    order, wider = min(order, most), min(order + 2, most)
-    waves, balance = empty(series, order if series.signed else -(-order // 2))
+def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -> tuple[Waves, Balance]:
+    """The waves in each mode that the `needed` exponents and some spare ones make."""
+    order = min(needed + 2, fitting.highest_order(series.count, series.channels))
+    fitter, parts, is_interpolated = _Fitter(clock.ticks, slice(None), order, series.rounding), [], False
+    if may_be_driven and series.index.size:
+        sample = series.some(series.spread(16, loudest=3).index, _SAMPLED, series.signed)
+        channels = _independent_channels(sample)
+        most = fitting.highest_order(series.count, channels)
+        fitter, is_interpolated = _with_spares(fitter, sample, needed, most), needed > most
+        cuts = range(series.count // 3, 0, -1)
+        cut = next((n for n in cuts if fitting.highest_order(series.count - n, channels) >= fitter.order), 0)
+        parts = [fitter._replace(frames=frames) for frames in (slice(cut, None), slice(-cut)) if cut]
+    waves, balance = empty(series, fitter.order if series.signed else -(-fitter.order // 2))
     asked, done, size = series.asked, 0, max(1, _BATCH // (series.count * series.channels))
-
-    def fitted(part: np.ndarray, order: int, noise: float) -> fitting.Fit:
-        if clock.ticks is None:
-            return fitting.fit(part, order, noise)
-        return uneven.fit(part, clock.ticks, order, noise)
-
-    def noise_in(block: np.ndarray, order: int) -> float:
-        if clock.ticks is None:
-            return max(fitting.noise_level(block[:: max(1, len(block) // 256)], order), series.rounding)
-        sample = block[:: max(1, len(block) // 8, len(block) // size)]
-        return max(float(np.median(fitted(sample, order, series.rounding).residual)), series.rounding)
-
     for block in series.blocks():
-        noise = finer = noise_in(block, order)
-        if wider > order and series.count < _SHORT:
-            finer = noise_in(block, wider)
+        noise = fitter.noise_in(block)
         for start in range(0, len(block), size):
-            part = block[start : start + size]
-            rows = done + start + np.arange(len(part))
-            balance.variance[rows] = balance.unexplained[rows] = part[..., :asked].var(axis=1).sum(axis=1)
+            batch = block[start : start + size]
+            rows = done + start + np.arange(len(batch))
+            balance.variance[rows] = balance.unexplained[rows] = batch[..., :asked].var(axis=1).sum(axis=1)
             balance.noise[rows] = noise
-            loud = np.mean(np.abs(part) ** 2, axis=(1, 2)) > 2 * noise**2
-            part, rows = part[loud], rows[loud]
-            fit = fitted(part, order, noise)
-            misfit = fit.residual > _MISFIT * fitting.rounding_floor(part, np.nan_to_num(fit.exponent), finer)
-            if wider > order and series.count < _SHORT and misfit.any():
-                _widen(fit, misfit, fitted(part[misfit], wider, finer))
+            loud = np.mean(np.abs(batch) ** 2, axis=(1, 2)) > 2 * noise**2
+            batch, rows = batch[loud], rows[loud]
+            fit = fitter.fit(batch, noise)
+            if may_be_driven:
+                crowded = _is_crowded(fit.exponent, series.count if clock.ticks is None else clock.ticks[-1])
+                fit.uncertainty[crowded & (_blur(fit) > _SHARP)] = np.inf
+                if parts and (doubtful := _is_doubtful(fit)).any():
+                    others = [part.fit(batch[doubtful], part.noise_in(block)) for part in parts]
+                    _widen(fit, doubtful, others, crowded[doubtful].any(axis=1, keepdims=True))
             balance.unexplained[rows] = np.minimum(balance.variance[rows], asked * fit.residual**2)
             for whole, found in zip(waves, _sift(fit, series, clock.step), strict=True):
                 whole[rows, : found.shape[1]] = found[:, : whole.shape[1]]
         done += len(block)
+    if is_interpolated:
+        _drop_unless_equally_damped(waves)
     return waves, balance
 
 
-def _widen(fit: fitting.Fit, rows: np.ndarray, fuller: fitting.Fit) -> None:
-    """Where a `fuller` fit leaves far less, what this one left was no noise, but a drive or the like.
+class _Fitter(NamedTuple):
+    """Fits up to `order` exponents to some `frames` of series. `ticks` are as for a `Clock`."""
 
-    That biases the exponents by more than its size suggests. How far they move shows by how much.
+    ticks: np.ndarray | None
+    frames: slice
+    order: int
+    rounding: float
+
+    def fit(self, series: np.ndarray, noise: float) -> fitting.Fit:
+        if self.ticks is None:
+            return fitting.fit(series[:, self.frames], self.order, noise)
+        ticks = self.ticks[self.frames]
+        return uneven.fit(series[:, self.frames], ticks - ticks[0], self.order, noise)
+
+    def noise_in(self, series: np.ndarray) -> float:
+        if self.ticks is None:
+            noise = fitting.noise_level(series[:: max(1, len(series) // 256), self.frames], self.order)
+        else:
+            sample = series[:: max(1, len(series) // 8, series.size // _BATCH)]
+            noise = float(np.median(self.fit(sample, self.rounding).residual))
+        return max(noise, self.rounding)
+
+
+def _independent_channels(sample: np.ndarray) -> int:
+    """In a standing wave the real and the imaginary part are alike, so one cannot confirm the other."""
+    values = np.linalg.svd(sample, compute_uv=False)
+    return max(1, int(np.median(np.sum(values > _ALIKE * values[:, :1], axis=1))))
+
+
+def _with_spares(fitter: _Fitter, sample: np.ndarray, needed: int, most: int) -> _Fitter:
+    """Room for a drive: more exponents for as long as they explain what seemed to be noise."""
+    best = fitter._replace(order=max(needed, min(fitter.order, most)))
+    if fitter.ticks is not None:  # each trial would be a search of its own
+        return best
+    noise = best.noise_in(sample)
+    for order in range(best.order + 2, min(needed + _MOST_SPARES, 2 * most // 3) + 1, 2):
+        if (
+            noise > 100 * fitter.rounding
+            and (less := best._replace(order=order).noise_in(sample)) < noise / 3
+        ):
+            best, noise = best._replace(order=order), less
+    return best
+
+
+def _distances(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Between each of a mode's exponents and each of its others, up to whole turns."""
+    gap = one[:, :, None] - other[:, None, :]
+    return np.nan_to_num(np.hypot(gap.real, np.angle(np.exp(1j * gap.imag))), nan=np.inf)
+
+
+def _blur(fit: fitting.Fit) -> np.ndarray:
+    """Each exponent's uncertainty, over its distance from the nearest other."""
+    others = np.where(np.eye(fit.exponent.shape[1]), np.inf, _distances(fit.exponent, fit.exponent))
+    return fit.uncertainty / others.min(axis=2).clip(1e-100, 3)
+
+
+def _is_doubtful(fit: fitting.Fit) -> np.ndarray:
+    """The modes that have a wave to report, and a fit that is not exact."""
+    blur = _blur(fit)
+    return (blur < _DISTINCT).any(axis=1) & ((blur > _EXACT) & np.isfinite(fit.exponent)).any(axis=1)
+
+
+def _is_crowded(exponent: np.ndarray, span: float) -> np.ndarray:
+    """The exponents that the record is too short to part from another wave's, or to see turn.
+
+    Any smooth curve is close to a sum of such. They are waves only if far sharper than that would make them.
     """
-    gap = fit.exponent[rows, :, None] - fuller.exponent[:, None, :]
-    moved = np.fmin.reduce(np.hypot(gap.real, np.angle(np.exp(1j * gap.imag))), axis=2, initial=np.inf)
-    moved = np.where(_MISFIT * fuller.residual[:, None] < fit.residual[rows, None], 3 * moved, 0)
-    for doubt in (fit.uncertainty, fit.phase_uncertainty):
-        doubt[rows] = np.maximum(doubt[rows], moved)
+    width = 2 * np.pi / span + np.abs(exponent.real)
+    crowd = np.sum(_distances(exponent, exponent) < width[..., None], axis=2)
+    crowd -= (exponent.imag != 0) & (_distances(exponent, exponent.conj()).diagonal(0, 1, 2) < width)
+    return (crowd > 1) | (np.abs(exponent.imag) < np.abs(exponent.real))
+
+
+def _widen(fit: fitting.Fit, rows: np.ndarray, parts: list[fitting.Fit], is_crowded: np.ndarray) -> None:
+    """A free wave is the same in all `parts` of the record. A drive moves, and so does what it biases.
+
+    Noise moves it too, which the uncertainty allows for. But what a crowded fit leaves need not be noise,
+    so there every move counts.
+    """
+    exponent, uncertainty = fit.exponent[rows], fit.uncertainty[rows]
+    for part in parts:
+        distances = _distances(exponent, part.exponent)
+        moved, its = distances.min(axis=2), np.take_along_axis(part.uncertainty, distances.argmin(axis=2), 1)
+        counts = is_crowded | (moved > 4 / fitting.SIGMAS * np.maximum(its, uncertainty))
+        for doubt in (fit.uncertainty, fit.phase_uncertainty):
+            doubt[rows] = np.maximum(doubt[rows], np.where(counts, 3 * moved, 0))
+
+
+def _drop_unless_equally_damped(waves: Waves) -> None:
+    """A fit with as many unknowns as numbers matches any frames. Only the decay rates can bear it out."""
+    found = np.isfinite(waves.uncertainty)
+    common = np.median(waves.decay[found]) if found.any(axis=1).sum() > 2 else 0.0
+    off = np.minimum(np.abs(waves.decay), np.abs(waves.decay - common)) > 10 * waves.decay_uncertainty
+    lost = off | (np.sum(found & ~off) < found.sum() / 2)
+    waves.phase[lost], waves.amplitude[lost] = np.nan, 0
 
 
 def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
@@ -108,18 +198,13 @@ def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
     sense, paired = 1.0, np.where(level | flipping, 1, 2**0.5)
     if series.signed:
         sense, paired = -np.sign(step), np.ones(phase.shape)
-        level, flipping = np.abs(phase) <= uncertainty, np.abs(phase) + uncertainty >= np.pi
+        blur = np.where(np.isfinite(uncertainty), uncertainty, 0)
+        level, flipping = np.abs(phase) <= blur, np.abs(phase) + blur >= np.pi
         phase = np.where(level, 0, np.where(flipping, np.pi, sense * phase))
     strength = np.linalg.norm(fit.amplitude, axis=2) * paired
 
-    # The uncertainty is linearised, which holds only while it is well below the distance to other exponents.
-    difference = exponent[:, :, None] - exponent[:, None, :]
-    distance = np.hypot(difference.real, np.angle(np.exp(1j * difference.imag)))
-    distance[:, np.arange(exponent.shape[1]), np.arange(exponent.shape[1])] = np.inf
-    nearest = np.nan_to_num(distance, nan=np.inf).min(axis=2)
-    keep = (30 * uncertainty < np.minimum(nearest, 3)) & (
-        strength > 2 * series.channels**0.5 * fit.residual[:, None]
-    )
+    is_loud = strength > 2 * series.channels**0.5 * fit.residual[:, None]
+    keep = is_loud & (_blur(fit) < _DISTINCT)
     # A lone real exponent may be a pair too close to part, so it counts only if it plainly grows or decays.
     growth = exponent.real * np.sign(step)
     changing = np.abs(growth) > 100 * uncertainty + 1e-7 / series.count
@@ -144,8 +229,9 @@ def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
         size = np.linalg.norm(field[..., : series.asked], axis=2)
         keep &= size > fit.amplitude_uncertainty
     amplitude = np.where(keep, size * paired, 0)
-    ranking = np.lexsort((-amplitude, level, ~keep))  # a background that only drifts comes after any wave
-    phase, sharper = np.where(keep, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)
+    shown = keep | (is_loud & ~level & (series.signed | (phase > 0)))
+    ranking = np.lexsort((-amplitude, level, ~shown, ~keep))  # a drifting background comes after any wave
+    phase, sharper = np.where(shown, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)
     found = (phase, -exponent.real, sharper, uncertainty, amplitude, rate, doubt)
     return Waves(*(np.take_along_axis(values, ranking, 1) for values in found))
 

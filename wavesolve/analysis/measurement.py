@@ -37,8 +37,6 @@ class Request(NamedTuple):
     own: Linearised | None
     reference: Theory | None
     limit: float | None
-    #: By axis, from `spurious.leakage`.
-    leakage: dict[str, np.ndarray]
 
 
 class Measurement:
@@ -51,6 +49,7 @@ class Measurement:
         self._k = k = [modes.k[at] for modes, at in zip(frames.modes, self._position, strict=True)]
         self._norm = np.sqrt(sum(part**2 for part in k))
         self._driven = _is_driven(frames)
+        self._may_be_driven = self._driven or frames.equation is None
         self._nonlinear = bool(frames.equation and (frames.equation.potential or frames.equation.force))
         sampling = Sampling.of(frames, abs(clock.step), signed)
         own_phase = own.phase(k, *sampling) if own else None
@@ -61,9 +60,10 @@ class Measurement:
 
         waves, balance = self._find(expected)
         shared, self.lines = np.zeros(len(self._norm)), list[float]()
-        if frames.equation is None or self._driven:
+        if self._may_be_driven:
             folded = None if expected is None else branches.fold(expected, False)
             waves, shared, self.lines = spurious.without_shared(waves, k, series.count, folded)
+        waves.phase[np.isinf(waves.uncertainty)] = np.nan
         phase, settled = components.unfold(waves, self._norm, sampling.scheme, sampling.steps, signed)
         found = np.sum(waves.amplitude**2, axis=1) + shared
         guide, place = self._sort(phase, settled, waves.amplitude, expected)
@@ -80,9 +80,14 @@ class Measurement:
             np.where(phase != 0, np.abs(phase), np.abs(decay)),
             pick(waves.uncertainty, np.inf),
         )
-        if request.method == "fit":
-            present = (place >= 0) & (repeats == 1)
-            uncertainty = branches.with_hidden_neighbours(uncertainty, present, guide, series.count, signed)
+        gap = branches.gaps_to_hidden((place >= 0) & (repeats == 1), guide, signed)
+        if request.method == "fit":  # a branch that could not be fitted pulls by at most its distance
+            pull = np.minimum(gap, uncertainty[..., None] * (1 + 20 / np.maximum(gap * series.count, 1e-30)))
+        else:  # and one that lies within a peak may be a part of it
+            pull = gap * (gap < 4 * np.abs(decay)[..., None])
+        uncertainty += pull.max(axis=2)
+        relative = (uncertainty / size)[np.isfinite(phase)]
+        self.leakage = spurious.leakage(frames, is_exact=bool(np.sum(relative < 1e-6) > relative.size / 2))
         rounded = [one.spacing()[1] / np.ptp(one.values) for one in frames.space.values() if not frames.grid]
         timing = 4 * fitting.EPSILON + clock.doubt + 4 * max(rounded, default=0)
         noise = balance.noise * math.prod(series.shape) ** 0.5
@@ -108,16 +113,15 @@ class Measurement:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
         self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
-        # So short a record cannot show that a fit is wrong, and a few rough ones that pass are luck.
-        is_rough = not (good & (uncertainty < 1e-3 * size)).any()
-        if (
-            series.count < fitting.FRAMES_TO_JUDGE
-            and is_rough
-            and self.shares["measured"] < 0.2
-            and not request.limit
-        ):
-            good[:] = False
-            self.shares |= {"measured": 0.0, "vague": self.shares["vague"] + self.shares["measured"]}
+        # Where most of the signal is no free wave, the few rough fits that pass are luck.
+        free = self.shares["measured"] / max(1 - self.shares["shared"] - self.shares["aliased"], 1e-3)
+        is_short = series.count < fitting.FRAMES_TO_JUDGE
+        if free < 0.25 and request.method == "fit" and not request.limit:
+            if self._may_be_driven:
+                good &= uncertainty < 1e-6 * size
+            elif is_short:
+                good &= (good & (uncertainty < 1e-3 * size)).any()
+            self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
         self.omega = np.where(good, phase / sampling.interval, np.nan)
         self.uncertainty = np.where(good, uncertainty / sampling.interval, np.nan)
         self.decay_rate = np.where(good, decay / clock.step, np.nan)
@@ -139,7 +143,7 @@ class Measurement:
                 raise too_few(series.count, ridge.FEWEST_FRAMES, "the ridge of a spectrum takes hundreds")
             spans = [np.inf] if expected is None or not expected.size else np.ptp(expected, axis=0)
             is_flat = min(spans) * series.count < 4 * np.pi  # then the branch itself looks like a drive
-            may_be_driven = (self._driven or self.frames.equation is None) and not is_flat
+            may_be_driven = self._may_be_driven and not is_flat
             return ridge.find_waves(series, self.clock, count + 1 + series.signed, may_be_driven)
         order = count if series.signed else 2 * count
         if fitting.highest_order(series.count, series.channels) < order:
@@ -147,7 +151,7 @@ class Measurement:
                 n for n in range(4, 9 * count) if fitting.highest_order(n, series.channels) >= order
             )
             raise too_few(series.count, needed)
-        return components.find_waves(series, self.clock, order + 2)
+        return components.find_waves(series, self.clock, order, self._may_be_driven)
 
     def _spoiled(self, own: Linearised | None) -> np.ndarray:
         """The waves whose mode mixes k with −k, or is filled by leakage."""
@@ -157,11 +161,8 @@ class Measurement:
         for name, modes, k, at in zip(frames.space, frames.modes, self._k, self._position, strict=True):
             if self.series.signed and not modes.axis.walls:
                 spoiled |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))[:, None]
-            if name in self.request.leakage:
-                spoiled |= (
-                    self.amplitude
-                    < _ABOVE_LEAKAGE[self.request.method] * self.request.leakage[name][at, None]
-                )
+            if name in self.leakage:
+                spoiled |= self.amplitude < _ABOVE_LEAKAGE[self.request.method] * self.leakage[name][at, None]
         return spoiled
 
     def _blur(self) -> np.ndarray | float:
@@ -169,7 +170,7 @@ class Measurement:
         lengths = [
             m.axis.length
             for name, m in zip(self.frames.space, self.frames.modes, strict=True)
-            if name in self.request.leakage
+            if name in self.leakage
         ]
         if self.request.method == "fit" or not lengths:
             return 0.0

@@ -147,11 +147,12 @@ def explain(measured: Measurement, result: xr.Dataset) -> None:
             "the run's force was a callable, which omega_exact and error leave out; give the linearised "
             "relation with theory="
         )
-    if request.leakage:
+    if measured.leakage:
         cause = (
-            f"the field does not join up at the ends of {' and '.join(request.leakage)}, so waves leak "
+            f"the field does not join up at the ends of {' and '.join(measured.leakage)}, so waves leak "
             "into other modes, which were left out. For a box with walls give boundary=; for a window cut "
-            "from a larger domain, look at frequency_spectrum"
+            "from a larger domain, look at frequency_spectrum; for a source at the edge of a periodic box, "
+            'give boundary="periodic"'
         )
     elif share["measured"] > (0.25 if request.method == "ridge" else 0.5):
         return

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from wavesolve.analysis import ridge, spurious, timing
+from wavesolve.analysis import ridge, timing
 from wavesolve.analysis.fitting import highest_order
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.measurement import Measurement, Request, too_few
@@ -109,7 +109,7 @@ def dispersion(
     own, reference = theories(theory, frames)
     directed = bool(signed) or bool(reference and reference.is_directed)
     count = _count_branches(frames, reference, branches, directed)
-    request = Request(count, "fit", own, reference, max_uncertainty, spurious.leakage(frames))
+    request = Request(count, "fit", own, reference, max_uncertainty)
     clocks = timing.readings(frames.time)
     series = Series(frames, clocks[0].frames, together=True, signed=directed)
     clock = timing.best_reading(clocks, series)

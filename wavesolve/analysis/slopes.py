@@ -39,11 +39,11 @@ def slope(
             other, less = _derivative(np.where(side, square[:, rough], np.nan), noise[:, rough])
             better = 30 * less < error[rough]
             value[rough[better]], error[rough[better]] = other[better], less[better]
-        for reach in (_REACH // 2, _REACH):
-            rough = np.flatnonzero((error > noise[_REACH]) & (noise[_REACH] > _NOISY))
+        rough = np.flatnonzero(noise[_REACH] > _NOISY)
+        for reach in (2, 3, _REACH // 2, _REACH):
             near = slice(_REACH - reach, _REACH + reach + 1)
             other, less = _smoothed(square[near, rough], noise[near, rough])
-            better = 1.5 * less < error[rough]
+            better = less < error[rough]
             value[rough[better]], error[rough[better]] = other[better], less[better]
         result.flat[here], doubt.flat[here] = (
             value * centre / (2 * spacing),
@@ -79,18 +79,20 @@ def _derivative(values: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _smoothed(values: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slope of the least-squares parabola at the middle of each column. A cubic shows its bias."""
+    """The slope of the least-squares parabola at the middle of each column. Higher orders show its bias."""
     reach = len(values) // 2
     known = np.isfinite(values + noise).T
     # No neighbour counts for much more than the middle, which keeps the equations well conditioned.
     weight = np.where(known, noise[reach, :, None] / np.maximum(noise, noise[reach] / 10).T, 0)
-    target, slopes = np.where(known, values.T, 0) * weight, []
-    for terms in (4, 3):
+    target, slopes, doubts = np.where(known, values.T, 0) * weight, [], []
+    for terms in (min(6, len(values)), 4, 3):
         design = weight[..., None] * np.vander(np.linspace(-1, 1, len(values)), terms, increasing=True)
-        covariance = np.linalg.inv(design.swapaxes(1, 2) @ design + 1e-14 * np.eye(terms))
+        covariance = np.linalg.inv(design.swapaxes(1, 2) @ design + 1e-12 * np.eye(terms))
         best = covariance @ (design.swapaxes(1, 2) @ target[..., None])
         slopes.append(best[:, 1, 0] / reach)
-    doubt = noise[reach] * np.sqrt(np.abs(covariance[:, 1, 1])) / reach
+        doubts.append(noise[reach] * np.sqrt(np.abs(covariance[:, 1, 1])) / reach)
     misses = np.abs((design @ best)[..., 0] - target).max(axis=1) > 1.5 * noise[reach]
-    error = doubt + 2 * np.abs(slopes[1] - slopes[0])
-    return slopes[1], np.where(misses | (known.sum(axis=1) <= reach), np.inf, error)
+    # Noise may hide some of the bias, and the modes at k and −k may be one measurement counted twice.
+    error = 2**0.5 * doubts[2] + doubts[1] / 4
+    error += np.maximum(2 * np.abs(slopes[2] - slopes[1]), 2 * np.abs(slopes[2] - slopes[0]) - doubts[0] / 2)
+    return slopes[2], np.where(misses | (known.sum(axis=1) <= max(reach, 4)), np.inf, error)

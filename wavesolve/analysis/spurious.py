@@ -22,7 +22,8 @@ def without_shared(
     """
     size, lines = np.abs(waves.phase), []
     removed, untried = np.zeros(size.shape, bool), size > 0
-    holding, tight = untried.any(axis=1), _TIGHT * 2 * np.pi / frames
+    is_sure = np.isfinite(waves.uncertainty)
+    holding, tight = (untried & is_sure).any(axis=1), _TIGHT * 2 * np.pi / frames
     lengths = [np.abs(part) for part in k if np.unique(np.abs(part[holding])).size > 1]
     slack = np.minimum(waves.uncertainty, tight) + 1e-12 * size
     while lengths and untried.any():
@@ -42,7 +43,7 @@ def without_shared(
             expected is None
             or np.mean((np.abs(np.abs(expected[modes]) - line) < 0.1 * line).any(axis=1)) < 0.7
         ):
-            removed |= members | (np.abs(size - line) <= waves.uncertainty)
+            removed |= members | (is_sure & (np.abs(size - line) <= waves.uncertainty))
             untried &= ~removed
             lines.append(float(line))
     lost = np.sum(waves.amplitude**2 * removed, axis=1)
@@ -53,32 +54,59 @@ def without_shared(
     return Waves(*(np.take_along_axis(values, ranking, 1) for values in waves)), lost, lines
 
 
-def leakage(frames: Frames) -> dict[str, np.ndarray]:
+def leakage(frames: Frames, is_exact: bool = False) -> dict[str, np.ndarray]:
     """For each axis whose ends do not join although it was read as periodic: the false amplitude by mode.
 
     A jump J and a change of slope K between the last point and the first put about
-    (J + K / 2s) / 2ns into mode m, with s = sin(πm/n).
+    (J + K / 2s) / 2ns into mode m, with s = sin(πm/n). A fit that `is_exact` rules out a hidden edge.
     """
     found: dict[str, np.ndarray] = {}
     if frames.grid or frames.boundary == "periodic":
         return found
     sample = frames.sample(frames.fields[0])
+    sample = sample - sample.mean(axis=0)  # a static background is no wave
     for along, (name, modes) in enumerate(zip(frames.space, frames.modes, strict=True)):
         n = len(modes.kept)
-        if modes.axis.walls or n < 16:
+        if modes.axis.walls or n < 8:
             continue
-        lines = np.moveaxis(sample, along + 1, -1)[..., modes.kept.start : modes.kept.stop]
-        seam = np.concatenate([lines[..., -8:], lines[..., :8]], -1)
-        seam = seam - seam.mean(axis=0) if len(seam) > 1 else seam  # a static background is no wave
-        # Fourth differences, of which the middle four straddle the edge, show what is not smooth.
-        rough = np.sqrt(np.mean(np.abs(np.diff(seam, 4)).reshape(-1, 12) ** 2, axis=0))
-        inside = max(rough[:4].max(), rough[8:].max())
-        if rough[4:8].max() > 3 * inside + 1e-9 * np.abs(lines).max():
-            last, first = seam[..., 6:8], seam[..., 8:10]
+        lines = np.moveaxis(sample, along + 1, -1)[..., :n].reshape(-1, n)
+        lines = lines[:: 1 + lines.size // 2**18]
+        # Fourth differences, of which the first four straddle the edge, show what is not smooth.
+        rough = np.sqrt(np.mean(np.abs(np.diff(lines[:, np.arange(-4, n)], 4)) ** 2, axis=0))
+        edge, beside = rough[:4].max(), max(rough[4:8].max(), rough[-4:].max())
+        may_hide = not is_exact and edge < 10 * np.median(rough)
+        if edge > 3 * beside + 1e-9 * np.abs(lines).max() or (may_hide and _breaks_at_ends(frames, along)):
             jump, kink = (
-                np.sqrt(np.mean(np.abs(last @ before + first @ after) ** 2))
-                for before, after in (([0.5, -1.5], [1.5, -0.5]), ([1, -1], [-1, 1]))
+                np.sqrt(np.mean(np.abs(lines[:, [-2, -1, 0, 1]] @ weights) ** 2))
+                for weights in ([0.5, -1.5, 1.5, -0.5], [1, -1, -1, 1])
             )
             sine = np.maximum(np.abs(np.sin(modes.k * modes.axis.spacing / 2)), np.pi / n)
             found[name] = (jump + kink / (2 * sine)) / (2 * n * sine)
     return found
+
+
+def _breaks_at_ends(frames: Frames, along: int) -> bool:
+    """Whether the outermost points disobey the rule that takes the others from frame to frame.
+
+    This shows the edge of a field that is rough everywhere. The rule is the least-squares prediction of a
+    point from its own value in two frames and from its neighbours.
+    """
+    shape = np.array([len(modes.kept) for modes in frames.modes])
+    reach = int(np.clip(shape[along] // 8, 1, 4))
+    picked = [np.arange(n) if i == along else np.linspace(n // 4, 3 * n // 4, 6) for i, n in enumerate(shape)]
+    points = np.moveaxis(np.stack(np.meshgrid(*picked, indexing="ij"), -1), along, 0).astype(int)
+    steps = np.unique(np.kron(np.arange(-reach, reach + 1)[:, None], np.eye(shape.size, dtype=int)), axis=0)
+    here, around = (tuple(np.moveaxis(at % shape, -1, 0)) for at in (points, points[..., None, :] + steps))
+    misses = np.zeros(shape[along])
+    for first in np.unique(np.linspace(0, len(frames.time.values) - 3, 8, dtype=int)):
+        before, now, after = frames.read_finite(frames.fields[0], slice(first, first + 3))
+        known, target = (
+            np.column_stack([before[here].ravel(), now[around].reshape(-1, len(steps))]),
+            after[here].ravel(),
+        )
+        miss = np.abs(target - known @ np.linalg.lstsq(known, target)[0]).reshape(len(misses), -1) ** 2
+        misses += miss.mean(axis=1) / (miss.mean() + 1e-18 * np.mean(np.abs(target) ** 2) + 1e-300)
+    inside = misses[reach:-reach]
+    return bool(
+        min(misses[0], misses[-1]) > 4 * max(inside.mean(), np.mean([inside[:4], inside[-4:]])) + 0.01
+    )
