@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,10 +83,10 @@ def _by_slabs(node: Node, values: Mapping[str, np.ndarray], shape: tuple[int, ..
         else:
             known[id(part)] = _value(part, values, {})
 
-    result = np.empty(0)
+    result, rest = np.empty(0), (slice(None),) * (-axis - 1)
     thickness = max(1, _SLAB * shape[axis] // math.prod(shape))
     for start in range(0, shape[axis], thickness):
-        slab = np.s_[..., start : start + thickness, *[slice(None)] * (-axis - 1)]
+        slab: tuple[EllipsisType | slice, ...] = (..., slice(start, start + thickness), *rest)
         piece = _value(node, {**values, **{name: values[name][slab] for name in cut}}, known)
         if start == 0:
             result = np.empty(shape, piece.dtype)
