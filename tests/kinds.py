@@ -121,6 +121,12 @@ CASES = {
         QUARTIC,
         reduce={"flux": ws.Reduce("u_t*u_x", "rms"), "peak": ws.Reduce("abs(u)", "max", "time", 0.11)},
     ),
+    "maps in a medium": case(
+        ws.Wave(LUMP, source=RICKER), reduce={"a": ws.Reduce("u_x", "rms", "time", 0.04)}
+    ),
+    "maps with layers": case(
+        ws.Wave(source=ARRAY), OPEN, reduce={"a": ws.Reduce("u_t", "max", "time", 0.04)}
+    ),
     "record played back": case(
         ws.Wave(
             speed=LUMP, source=ws.Source(ws.Point([-1, 1], 0.4), (TICKS, np.sin(TICKS[:, None]) ** [4, 6]))

@@ -10,6 +10,7 @@ from support import ring
 import wavesolve as ws
 from wavesolve.errors import InputError, SolverError, WavesolveWarning
 from wavesolve.running import Reduce
+from wavesolve.running.engine import Engine
 
 GRID = ring(16, 6)
 NO_FRAMES = ws.Output(variables=[])
@@ -107,6 +108,39 @@ def test_coupled_fields_between_a_wall_and_a_layer_agree_with_their_frames():
     np.testing.assert_allclose(run.ab, (run.a * run.b_t).mean(["x", "z"]), atol=1e-15)
     np.testing.assert_allclose(run.slope, 4 * (run.a**2).sum(["x", "z"]) * 0.25 * np.pi / 6, rtol=1e-10)
     np.testing.assert_array_equal(run.top, run.b[2:].max("time"))
+
+
+LAYERS, LENS, POINTS = ws.Absorbing(2), "1 + 0.3*cos(pi*x/8)", ws.Point(np.linspace(-2, 2, 7))
+PULSE, GATE = ws.Source(ws.Point(1), ws.Ricker(0.3, 4)), ws.Source("exp(-x^2)", "(t > 1)*(t < 2.03)")
+ROUGH = ws.Source(POINTS, ([0, 0.5, 2], [1, -1, 1]), delay=np.linspace(0, 2, 7))
+IN_MEDIA = {
+    "closed": (ws.KleinGordon(speed=LENS, damping=0.1, source=[PULSE, GATE]), "neumann", {}),
+    "backwards": (ws.Wave(LENS, source=GATE), "periodic", {"t_start": 12, "t_end": 0}),
+    "lossy, backwards": (ws.Wave(damping="0.1*exp(-x^2)", source=ROUGH), "periodic", {"t_end": -3}),
+    "open": (ws.Wave(source=[PULSE, GATE]), LAYERS, {"u0": "exp(i*x - x^2)"}),
+    "at rest off zero": (ws.Wave(), (ws.Dirichlet(2), LAYERS), {"u0": "2 + exp(-x^2)"}),
+    "rough array": (ws.Wave(damping=ws.PowerLaw(0.01, 1.3, 0.3), source=ROUGH), LAYERS, {"tol": 1e-10}),
+    "stiff": (ws.Wave(damping="40*exp(-x^2)"), LAYERS, {}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::wavesolve.WavesolveWarning")
+@pytest.mark.parametrize("case", IN_MEDIA)
+def test_samples_inside_a_step_equal_frames(case, monkeypatch):
+    equation, boundary, options = IN_MEDIA[case]
+    grid, probes = ws.Grid((-8, 8, 64), boundary=boundary), ws.Probes([0.3], 0.15)
+    options = {"u0": "exp(-x^2)", "t_end": 12, "probes": probes} | options
+    reduce = {"peak": Reduce("abs(u)", "max", "time", 0.1), "mean": Reduce("t*u*u_t", "mean", "time", 0.3)}
+    frames, stops, step = ws.solve(equation, grid, save_every=0.1, **options), [], Engine.step_toward
+    monkeypatch.setattr(Engine, "step_toward", lambda *arguments: stops.append(0) or step(*arguments))
+    run = ws.solve(equation, grid, reduce=reduce, **options)
+
+    assert len(stops) < len(frames.time) / 5
+    np.testing.assert_allclose(run.peak, abs(frames.u).max("time"), atol=1e-10)
+    np.testing.assert_allclose(
+        run["mean"], (frames.time * frames.u * frames.u_t)[::3].mean("time"), atol=1e-9
+    )
+    np.testing.assert_allclose(run.u_probe, frames.u_probe, atol=1e-10)
 
 
 CASES = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,16 @@ def _identity(omega2: np.ndarray, matrix: bool = False) -> np.ndarray:
     return omega2
 
 
+class Views(NamedTuple):
+    """Room for the fields at ordered `offsets` inside a drift, which leaves out any rest value of u.
+
+    `values` is (u and perhaps v, offsets, components, *local shape). A flow adds to it, so it starts at 0.
+    """
+
+    offsets: np.ndarray
+    values: np.ndarray
+
+
 class Flow(ABC):
     """u_tt + 2γ u_t + Ω² u = Σ profile · signal(t), from the state that it holds.
 
@@ -38,6 +48,8 @@ class Flow(ABC):
     longest_drift = math.inf
     #: Whether `drift_through` is cheaper than stopping at every sample.
     dense_probes = False
+    #: Views are cheaper than stops if they are closer than this in time. Where it is 0 there are none.
+    view_spacing = 0.0
     #: Whether `apply` takes only functions that are smooth over the whole spectrum.
     needs_smooth_functions = False
     #: Whether it is leapfrog made exact by the substitution of frequencies, in place of a series.
@@ -101,7 +113,9 @@ class Flow(ABC):
         """Ω² u."""
         return self.apply(_identity, self.positions())
 
-    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+    def drift_through(
+        self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
+    ) -> np.ndarray:
         """`drift(t, h)`, returning (offsets, components, probes) at the times t + offsets on the way."""
         raise NotImplementedError
 

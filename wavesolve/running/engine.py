@@ -12,7 +12,7 @@ from wavesolve._types import Record
 from wavesolve.checks.memory import Budget, check_grid_fits
 from wavesolve.checks.monitor import Monitor
 from wavesolve.errors import InputError, choice, real_number, whole_number
-from wavesolve.flows.base import Flow
+from wavesolve.flows.base import Flow, Views
 from wavesolve.flows.evolving import Evolving
 from wavesolve.model.equations import Equation, check_kinds
 from wavesolve.model.forces import Force
@@ -162,16 +162,30 @@ class Engine:
                 "taken is gone; run forwards, or use another boundary"
             )
 
-    def step_toward(self, t: float, sample_times: Sequence[float] | np.ndarray = ()) -> np.ndarray:
+    def views(self, times: Sequence[float], parts: int) -> Views:
+        """Room for u, or with two `parts` for u and u_t, at the first few of these ordered times.
+
+        One step can show them on its way to the next of the `times`. Often there are none.
+        """
+        offsets = np.subtract(times[: self._integrator.viewable(times) - 1], self.t)
+        shape = self.problem.unknowns.components, *self.problem.domain.shape
+        return Views(offsets, np.zeros((parts, len(offsets), *shape), self.problem.domain.dtype))
+
+    def step_toward(
+        self, t: float, sample_times: Sequence[float] | np.ndarray = (), views: Views | None = None
+    ) -> np.ndarray:
         """Do a bounded piece of the way to `t`, and return the probes at the first few of `sample_times`.
 
         `sample_times` lie after the present and up to `t`, in order. The result is (samples, fields, probes).
+        With `views` it goes all the way, and fills them.
         """
         self.check_target(t)
         self._monitor.expect(t)
         samples = []
-        if len(sample_times):
-            samples = self._integrator.advance_through(t, np.asarray(sample_times, float))
+        if len(sample_times) or views:
+            samples = self._integrator.advance_through(t, np.asarray(sample_times, float), views)
+            if views and self.problem.boundary.rest is not None:
+                views.values[0] += self.problem.boundary.rest
         else:
             self._integrator.advance(t)
         self._monitor.look(self._flow, self.t, self.t == t)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve.flows.base import Views
 from wavesolve.running.destination import Destination
 from wavesolve.running.interrupts import Decision, Interrupts, Stopped
 from wavesolve.running.progress import Progress
@@ -74,8 +75,11 @@ class Loop:
                 self._checkpoint()
             while recorder.frames < count:
                 target = self._times.item(recorder.frames)
-                stop = reductions.next_stop(target, self._schedule) if self._is_sampling else target
-                t = self._step_toward(stop)
+                if reductions.maps and self._is_sampling:
+                    stop = self._step_sampling(target)
+                else:
+                    self._step_toward(stop := target)
+                t = self._engine.t
                 if t == target:
                     self._frame(t)
                 else:
@@ -98,20 +102,33 @@ class Loop:
         recorder.settle()
         recorder.write_maps(self.reached)
 
-    def _step_toward(self, target: float) -> float:
-        """Do a piece of the way, and return the time reached."""
+    def _step_sampling(self, frame: float) -> float:
+        """Do a piece of the way to the next stop for the maps, and return its time.
+
+        Samples that one step can show on its way need no stop, and are taken here.
+        """
+        engine, reductions = self._engine, self._recorder.reductions
+        times = reductions.next_stops(frame, self._schedule)
+        views = engine.views(times, 1 + any(one.uses_velocity for one in reductions.maps))
+        count = len(views.offsets)
+        self._step_toward(times[count], views if count else None)
+        for view in zip(times, views.values.swapaxes(0, 1), strict=False):
+            reductions.sample(Snapshot(engine, view), self._schedule, is_frame=False)
+        return times[count]
+
+    def _step_toward(self, target: float, views: Views | None = None) -> None:
+        """Do a piece of the way."""
         engine, recorder = self._engine, self._recorder
         if engine.t != target:
             self._interrupts.stepping = True
             try:
-                samples = engine.step_toward(target, self._pending(target))
+                samples = engine.step_toward(target, self._pending(target), views)
             finally:
                 self._interrupts.stepping = False
             if len(samples):
                 recorder.add_samples(samples)
             if (step := engine.dt) and step > recorder.step:
                 recorder.step = step
-        return engine.t
 
     def _pending(self, until: float) -> Sequence[float] | np.ndarray:
         """The sample times that have not been served, up to and including `until`."""

@@ -20,14 +20,19 @@ if TYPE_CHECKING:
 
 # A sample is at most π/8 from a crest of the grid's shortest wave, and far nearer for a resolved one.
 _SAMPLES_PER_PERIOD = 8
+# So many samples may share a step, each in an array of its own. More would save little more.
+_AT_ONCE = 12
 
 
 class Snapshot:
-    """The fields and their first derivatives at the engine's present time, each computed once."""
+    """The fields and their first derivatives at the engine's present time, each computed once.
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self.t = engine, engine.t
-        self._known: dict[str, np.ndarray] = {}
+    Or they are those of a `view` (time, u and perhaps u_t as components) from the engine's last step.
+    """
+
+    def __init__(self, engine: Engine, view: tuple[float, np.ndarray] | None = None) -> None:
+        self._engine, (self.t, parts) = engine, view or (engine.t, ())
+        self._known = dict(zip(("", "t"), map(engine.problem.unknowns.join, parts), strict=False))
 
     def values(self, along: str = "") -> np.ndarray:
         """The fields, or their derivative along "t" or an axis, shaped (fields, *local shape)."""
@@ -65,6 +70,7 @@ class Quantity:
         }
         # Sorted, since a derivative takes messages, which all ranks must send in one order.
         self._fields = {word: meanings[word] for word in sorted(formula.names) if word in meanings}
+        self.uses_velocity = any(along == "t" for _, along in self._fields.values())
         trial = dict.fromkeys(formula.names, 1.0) | dict.fromkeys(
             self._fields, 1j if problem.unknowns.is_complex else 1
         )
@@ -200,15 +206,17 @@ class Reductions:
             if one.over == "time"
         ]
 
-    def next_stop(self, frame: float, schedule: Schedule) -> float:
-        """The time of the next sample, if that comes before the `frame`."""
-        stop = frame
-        for one in self.maps:
-            if one.every is not None:
-                due = _due(one, schedule)
-                if schedule.direction * (stop - due) > 0 and not schedule.same(due, stop):
-                    stop = due
-        return stop
+    def next_stops(self, frame: float, schedule: Schedule) -> list[float]:
+        """The times of the next few samples, up to the `frame`, which then ends the list."""
+        timed = [one for one in self.maps if one.every is not None]
+        dues = [_due(one, schedule, ahead) for one in timed for ahead in range(_AT_ONCE)]
+        stops: list[float] = []
+        for due in sorted(dues, reverse=schedule.direction < 0):
+            if schedule.direction * (frame - due) <= 0 or schedule.same(due, frame) or len(stops) == _AT_ONCE:
+                break
+            if not (stops and schedule.same(due, stops[-1])):
+                stops.append(due)
+        return [*stops, frame][:_AT_ONCE]
 
     def sample(self, now: Snapshot, schedule: Schedule, *, is_frame: bool) -> None:
         """Add the present to each map that has a sample here."""
@@ -237,10 +245,10 @@ class Reductions:
                 yield f"map{number}_{index}", array
 
 
-def _due(one: OverTime, schedule: Schedule) -> float:
-    """The time of a map's next sample, or if it follows the frames, the time from which it takes them."""
+def _due(one: OverTime, schedule: Schedule, ahead: int = 0) -> float:
+    """The time of a map's next sample, or of a later one. Without `every`, that of its start."""
     start = schedule.leg[0] if one.reduce.start is None else one.reduce.start
-    return start + schedule.direction * one.count * (one.every or 0.0)
+    return start + schedule.direction * (one.count + ahead) * (one.every or 0.0)
 
 
 def _default_interval(name: str, engine: Engine, schedule: Schedule) -> float | None:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from wavesolve._types import Record
-from wavesolve.flows.base import Flow
+from wavesolve.flows.base import Flow, Views
 from wavesolve.model.remainder import Remainder
 
 #: Reads a checkpoint's array (components, *local shape) by its name.
@@ -37,8 +37,15 @@ class Integrator(ABC):
     def advance(self, goal: float) -> None:
         """Do a bounded piece of the way to `goal`."""
 
-    def advance_through(self, goal: float, times: np.ndarray) -> list[np.ndarray]:
-        """The same, returning `flow.sample()` at those of the ordered `times` that it reaches."""
+    def viewable(self, times: Sequence[float]) -> int:
+        """How many of these ordered times one step can cover: it ends at the last, and views the rest."""
+        return 1
+
+    def advance_through(self, goal: float, times: np.ndarray, views: Views | None = None) -> list[np.ndarray]:
+        """The same, returning `flow.sample()` at those of the ordered `times` that it reaches.
+
+        With `views`, which must be `viewable`, it goes all the way.
+        """
         samples = []
         for time in times[: max(1, min(_SAMPLES_PER_CALL, self.batch // 8))].tolist():
             self.advance(time)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from wavesolve._types import Record
 from wavesolve.errors import InputError, SolverError
+from wavesolve.flows.base import Views
 from wavesolve.steppers.base import Integrator, Reader, Stepper
 
 _MOST_STEPS = 1e13
@@ -106,8 +108,19 @@ class FixedStep(Integrator):
         elif steps:
             self.finish(steps)
 
-    def advance_through(self, goal: float, times: np.ndarray) -> list[np.ndarray]:
-        if not (self.flow.dense_probes and self.force.is_zero and not self.stepper.order):
+    @property
+    def _is_dense(self) -> bool:
+        return self.flow.dense_probes and self.force.is_zero and not self.stepper.order
+
+    def viewable(self, times: Sequence[float]) -> int:
+        if self._dt or not self._is_dense:
+            return 1
+        is_near = np.abs(np.diff(times, prepend=self.t)) < self.flow.view_spacing
+        is_near &= np.abs(np.subtract(times, self.t)) < 0.99 * self.longest
+        return max(1, int(np.argmin(np.r_[is_near, False])))
+
+    def advance_through(self, goal: float, times: np.ndarray, views: Views | None = None) -> list[np.ndarray]:
+        if not self._is_dense:
             return super().advance_through(goal, times)
         if not self.next_steps(goal):
             return [self.flow.sample()] * len(times)
@@ -115,7 +128,7 @@ class FixedStep(Integrator):
         offsets = times - clock.t
         if clock.done + 1 < clock.count:
             offsets = offsets[np.abs(offsets) <= abs(clock.h)]
-        samples = self.flow.drift_through(clock.t, clock.h, offsets)
+        samples = self.flow.drift_through(clock.t, clock.h, offsets, views)
         self.finish(1)
         return list(samples)
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve.flows.base import Views
 from wavesolve.flows.media.base import Bound, PointFlow, substeps
 from wavesolve.flows.media.series import converged, fit, terms_needed
 from wavesolve.flows.media.stiffness import Stiffness
 from wavesolve.flows.media.traces import Traces
+from wavesolve.flows.media.views import RADIANS_APART, collector, together
 from wavesolve.model.problem import Problem
 from wavesolve.oscillators.propagator import propagator
 from wavesolve.oscillators.response import signal_response
@@ -38,6 +41,7 @@ class ChebyshevFlow(PointFlow):
         super().__init__(problem, rule, operator, sources)
         self.damping = damping = operator.largest_damping
         self.dense_probes = rule == "exact"
+        self.view_spacing = self.dense_probes * RADIANS_APART / self.spectral_radius
         points = operator.shape[0] * math.prod(self.domain.grid.shape)
         radians = min(max(_WORK // points, _SHORTEST), _LONGEST)
         # A heavy mass narrows the range of the frequencies, but the phases must still round well.
@@ -58,10 +62,12 @@ class ChebyshevFlow(PointFlow):
             for step in range(steps if h else 0):
                 self._advance(t + step * h, h, np.empty(0), np.empty(0))
 
-    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+    def drift_through(
+        self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
+    ) -> np.ndarray:
         samples = self.blank_samples(offsets)
         with np.errstate(all="ignore"):
-            self._advance(t, h, offsets, samples)
+            self._advance(t, h, offsets, samples, views)
         return samples
 
     def push(self, h: float, force: np.ndarray) -> None:
@@ -92,21 +98,36 @@ class ChebyshevFlow(PointFlow):
 
         return self._cached(h, make)
 
-    def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
+    def _advance(
+        self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray, views: Views | None = None
+    ) -> None:
         """One step, which adds the probes at the `offsets` to the `samples`."""
         step, fields = self._step(h), self.fields(self.state)
         count = terms_needed(step.sizes, self._allowed(t, h))
-        watch = self.probes.watch if len(offsets) else None
-        change = np.zeros_like(fields)
-        self._series.add(fields[0], step.from_u[:, :count], change, True, watch)
-        self._series.add(fields[1], step.from_v[:, :count], change, False, watch)
-        if watch:
+        views = views or Views(np.empty(0), np.empty(0))
+
+        def watching(motion: Sequence[np.ndarray]) -> Callable[[np.ndarray], None] | None:
+            """`motion` has u and v of the nodes' oscillators at the views."""
+            parts = zip(views.values, motion, strict=False)
+            collectors = [collector(totals, fit(values, False)) for totals, values in parts]
+            return together([*collectors, self.probes.watch] if len(offsets) else collectors)
+
+        change, free = np.zeros_like(fields), []
+        if len(views.offsets):
+            free = list(propagator(step.nodes, views.offsets[:, None], self.damping)[:4])
+        self._series.add(fields[0], step.from_u[:, :count], change, True, watching(free[::2]))
+        self._series.add(fields[1], step.from_v[:, :count], change, False, watching(free[1::2]))
+        if len(offsets):
             traces = Traces(step.nodes, self.damping, offsets, self.domain.poll)
             samples += traces.free(*np.split(self.probes.collect(), 2))
         for drive in self.sources[0]:
-            response = np.array(signal_response(drive.signal, step.nodes, t, t + h, self.damping))
-            if response.any():
-                self._series.add(drive.profile, fit(response, False)[:, :count], change, False, watch)
-                if watch:
+            ends = t + np.r_[views.offsets, h]
+            responses = np.array(
+                [signal_response(drive.signal, step.nodes, t, end, self.damping) for end in ends]
+            )
+            if responses.any():
+                watch = watching(list(responses[:-1].swapaxes(0, 1)))
+                self._series.add(drive.profile, fit(responses[-1], False)[:, :count], change, False, watch)
+                if len(offsets):
                     samples += traces.driven(self.probes.collect(), drive.signal, t)
         fields += change

@@ -7,7 +7,7 @@ the fastest decay. See `oval` for the series.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from wavesolve.errors import InputError, warn
-from wavesolve.flows.base import between
+from wavesolve.flows.base import Views, between
 from wavesolve.flows.media.base import Bound, PointFlow, substeps
 from wavesolve.flows.media.emitters import Array, Emitter, Profile
 from wavesolve.flows.media.faber_sums import FaberSums, Injected
@@ -24,6 +24,7 @@ from wavesolve.flows.media.injection import Injection
 from wavesolve.flows.media.operators import Operator
 from wavesolve.flows.media.oval import Oval, Spectrum, fit
 from wavesolve.flows.media.series import converged, terms_needed
+from wavesolve.flows.media.views import RADIANS_APART, collector
 from wavesolve.model.point_forces import batches
 from wavesolve.model.problem import Problem
 from wavesolve.signals.pieces import gauss
@@ -61,6 +62,7 @@ class FaberFlow(PointFlow):
         shoulder = max(left, -operator.wave_decay)
         self._spectrum = Spectrum(left, shoulder, operator.growth, 1.01 * self.omega_max or 1e-300)
         self._rate = self.spectral_radius
+        self.view_spacing = self.dense_probes * RADIANS_APART / (self._rate or 1e-300)
         self.longest_drift = _STEPS_PER_DRIFT * self._longest(1.0)
         is_fed = problem.is_nonlinear or self.emitters or problem.sources.moving or operator.growth
         is_symmetric = operator.modes is None or not operator.modes.is_matrix
@@ -105,14 +107,20 @@ class FaberFlow(PointFlow):
                 if impulse is not None:
                     self.state += self.sums(impulse, step.oval, step.forced)
 
-    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
-        samples = self.blank_samples(offsets)
-        steps, h = substeps(h, self._longest(h))
-        cuts = np.searchsorted(offsets / h, np.arange(1, steps), "right")
-        parts = zip(np.split(offsets, cuts), np.split(samples, cuts), strict=True)
+    def drift_through(
+        self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
+    ) -> np.ndarray:
+        samples, (steps, h) = self.blank_samples(offsets), substeps(h, self._longest(h))
+        views = views or Views(np.empty(0), np.empty((0, 0)))
+        in_samples, in_views = (
+            np.r_[0, np.searchsorted(each / h, np.arange(1, steps), "right"), len(each)]
+            for each in (offsets, views.offsets)
+        )
         with np.errstate(all="ignore"):
-            for step, (times, part) in enumerate(parts):
-                self._advance(t + step * h, h, times - step * h, part)
+            for step in range(steps):
+                some, seen = slice(*in_samples[step : step + 2]), slice(*in_views[step : step + 2])
+                own = Views(views.offsets[seen] - step * h, views.values[:, seen])
+                self._advance(t + step * h, h, offsets[some] - step * h, samples[some], own)
         if self.must_decay:
             self.watch_energy(t + steps * h, self.energy())
         return samples
@@ -163,11 +171,10 @@ class FaberFlow(PointFlow):
             )
         return Oval.around(self._spectrum, h, room).rounded(self.domain.dtype)
 
-    def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
+    def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray, views: Views) -> None:
         """One step of the exact flow, which adds the probes at the `offsets` to the `samples`."""
         step, allowed = self._step(h), self._allowed(t, h)
         count = terms_needed(np.abs(step.change), allowed)
-        watch = self.probes.watch if len(offsets) else None
         smooth, rough = [], []
         for emitter in self.emitters:
             if (checks := self._checks(emitter, t, h, count)) is None:
@@ -188,23 +195,57 @@ class FaberFlow(PointFlow):
             elif isinstance(emitter, Profile):
                 rough.append(emitter)
             else:
-                self._advance_by_moments(t, h, offsets, samples)
+                self._advance_by_moments(t, h, offsets, samples, views)
                 return
+        watch = self._watching(offsets, views, lambda: self._free(step, views.offsets))
         self.state += self.sums(self.state, step.oval, step.change[:count], watch, smooth)
-        if watch:
+        if len(offsets):
             terms = self.probes.collect()
             for first in range(0, len(offsets), _SAMPLES_AT_ONCE):
                 part = slice(first, first + _SAMPLES_AT_ONCE)
                 samples[part] = np.tensordot(self._free(step, offsets[part])[:, :count], terms, 1)
         for emitter in rough:
-            rule = impulses(emitter.signal, t, np.r_[offsets, h], self._rate)
+            self._add_response(emitter, t, h, count, offsets, samples, views)
+
+    def _add_response(
+        self,
+        emitter: Profile,
+        t: float,
+        h: float,
+        count: int,
+        offsets: np.ndarray,
+        samples: np.ndarray,
+        views: Views,
+    ) -> None:
+        """A series of its own for a signal of any roughness, with `count` terms."""
+        step = self._step(h)
+
+        def at(times: np.ndarray) -> np.ndarray:
+            rule = impulses(emitter.signal, t, np.r_[times, h], self._rate)
             assert rule is not None
-            series = self._responses(rule, step)[:, :count]
-            size, kick = np.abs(series[-1]).max() or np.abs(h), self.operator.at_rest()
-            emitter.add(size, *self.operator.driven_parts(kick))
-            self.state += self.sums(kick, step.oval, series[-1] / size, watch)
-            if watch:
-                samples += np.tensordot(series[:-1] / size, self.probes.collect(), 1)
+            return self._responses(rule, step)[:, :count]
+
+        series = at(offsets)
+        size, kick = np.abs(series[-1]).max() or np.abs(h), self.operator.at_rest()
+        emitter.add(size, *self.operator.driven_parts(kick))
+        watch = self._watching(offsets, views, lambda: at(views.offsets)[:-1] / size)
+        self.state += self.sums(kick, step.oval, series[-1] / size, watch)
+        if len(offsets):
+            samples += np.tensordot(series[:-1] / size, self.probes.collect(), 1)
+
+    def _watching(
+        self, offsets: np.ndarray, views: Views, weights: Callable[[], np.ndarray]
+    ) -> Callable[[np.ndarray], None]:
+        """What to do with u and v of each term. `weights` gives the terms' shares in the views."""
+        collectors = [collector(totals, weights()) for totals in views.values if len(totals)]
+
+        def watch(fields: np.ndarray) -> None:
+            if len(offsets):
+                self.probes.watch(fields[0])
+            for collect, part in zip(collectors, fields, strict=False):
+                collect(part)
+
+        return watch
 
     def _checks(
         self, emitter: Emitter, t: float, h: float, count: int
@@ -220,12 +261,16 @@ class FaberFlow(PointFlow):
         values = emitter(t + times) if math.isfinite(finest) else np.empty(0)
         return (times, values) if values.any() else None
 
-    def _advance_by_moments(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray) -> None:
-        """The step for any number of signals of any roughness. It has to stop at each of the `offsets`.
+    def _advance_by_moments(
+        self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray, views: Views
+    ) -> None:
+        """The step for any number of signals of any roughness. It has to stop at each sample and view.
 
         Each term of the series then has a force of its own, and Clenshaw's rule sums them from the last.
         """
-        spans = between(t, h, offsets)
+        stops = np.r_[offsets, views.offsets]
+        order = np.argsort(np.abs(stops))
+        spans = between(t, h, stops[order])
 
         def terms(emitter: Emitter, start: float, span: float) -> np.ndarray:
             step = self._step(span)
@@ -239,13 +284,15 @@ class FaberFlow(PointFlow):
                 yield from (Injected(emitter, strengths, adders) for strengths in batch.values())
 
         sources = zip(*map(injections, self.emitters), strict=True)
-        for index, (_, span) in enumerate(spans):
+        for index, (_, span) in zip([*order, len(stops)], spans, strict=True):
             if span:
                 step, injected = self._step(span), next(sources)
                 series = step.change[: len(injected[0].strengths)]
                 self.state += self.sums(self.state, step.oval, series, None, injected, backwards=True)
             if index < len(offsets):
                 samples[index] = self.sample()
+            elif index < len(stops):
+                views.values[:, index - len(offsets)] = self.fields(self.state)[: len(views.values)]
 
     def _forces(self, emitter: Emitter, t: float, h: float, step: _Step) -> np.ndarray:
         """∫ a_k(h − τ) strength(t + τ) dτ over a step, where a_k(τ) are the coefficients of exp(τζ)."""

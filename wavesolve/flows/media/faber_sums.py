@@ -70,7 +70,7 @@ class FaberSums:
         injected: Sequence[Injected] = (),
         backwards: bool = False,
     ) -> np.ndarray:
-        """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` is shown u of each term.
+        """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` sees each term's u and v.
 
         Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by Clenshaw's rule,
         and then it is the k-th term from the last that gains them, inside the sum.
@@ -93,7 +93,7 @@ class FaberSums:
             for each in injected if k or backwards else ():
                 next(each.adders)(now.v, now.memory)
             if watch:
-                watch(now.fields[0])
+                watch(now.fields)
         # Inside the oval the terms stay within a power of k of the first.
         if 1e-30 < size < 1e30 and not self._norm(now.state) < 1e6 * size:
             raise outside_bound(math.sqrt(operator.ceiling))

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from wavesolve._types import Record
-from wavesolve.flows.base import Flow, SymbolFunction
+from wavesolve.flows.base import Flow, SymbolFunction, Views
 from wavesolve.flows.media.base import substeps
 from wavesolve.flows.media.chebyshev import ChebyshevFlow
 from wavesolve.flows.media.faber import FaberFlow
@@ -75,6 +75,7 @@ class SubstitutionFlow(Flow):
         assert isinstance(series.operator, Stiffness)
         self.series, self.operator, self.domain = series, series.operator, series.domain
         self.omega_max, self.backward_rate = series.omega_max, series.backward_rate
+        self.view_spacing = series.view_spacing
         self._points = points = self.operator.shape[0] * math.prod(self.domain.grid.shape)
         self.longest_drift = min(max(_WORK // points, _SHORTEST), _LONGEST) / self.omega_max
         accuracy, rounding = self.problem.accuracy, float(np.finfo(self.domain.dtype).eps)
@@ -143,7 +144,13 @@ class SubstitutionFlow(Flow):
         for index in range(count if h else 0):
             self.drift_through(t + index * h, h, np.empty(0))
 
-    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+    def drift_through(
+        self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
+    ) -> np.ndarray:
+        if views:  # a field is a sum of a hundred iterates, and so the series is quicker
+            self._settle()
+            self._t = t + h
+            return self.series.drift_through(t, h, offsets, views)
         if run := self._run:
             excess = self._work(run.courant, h, run.is_single) - self._series_work(h)
             run.waste = max(0.0, run.waste + excess)

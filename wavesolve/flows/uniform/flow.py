@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wavesolve.flows.base import Flow, SymbolFunction, between, stages
+from wavesolve.flows.base import Flow, SymbolFunction, Views, between, stages
 from wavesolve.flows.uniform import kernels
 from wavesolve.flows.uniform.modes import Modes
 from wavesolve.flows.uniform.point_response import PointResponse
@@ -163,9 +163,11 @@ class UniformFlow(Flow):
             h, steps = steps * h, 1  # the same motion, rounded once
         self._drift_with_points(t, h, steps, send)
 
-    def drift_through(self, t: float, h: float, offsets: np.ndarray) -> np.ndarray:
+    def drift_through(
+        self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
+    ) -> np.ndarray:
         """It stops at each offset, but the points' patterns serve for many of them."""
-        assert self._points
+        assert self._points and not views
         steps, samples = between(t, h, offsets), []
         for (start, length), added in zip(steps, self._points(steps), strict=True):
             self._changed()
