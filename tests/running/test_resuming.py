@@ -55,12 +55,12 @@ def steps(monkeypatch):
 
     log, step_toward = Log(), Engine.step_toward
 
-    def logged(self, t, sample_times=()):
+    def logged(self, t, *more):
         if self.t > log.until:
             log.until = np.inf
             raise Crash
         log.append(self.t)
-        return step_toward(self, t, sample_times)
+        return step_toward(self, t, *more)
 
     monkeypatch.setattr(Engine, "step_toward", logged)
     return log
