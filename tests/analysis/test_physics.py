@@ -284,6 +284,14 @@ def test_the_thermal_group_velocity_on_a_coarse_grid():
     assert np.mean(inside) > 0.95
 
 
+def test_aliasing_is_seen_when_the_modes_about_the_nyquist_frequency_are_missing():
+    t, k = 0.3 * np.arange(12)[:, None], np.arange(17)
+    modes = np.cos(k * t) * (np.abs(k - 10.5) > 2) * np.exp(1j * k)
+    result = ws.dispersion(from_modes(modes, 0.3, 2 * np.pi)).sel(kx=slice(0.5, None))
+    np.testing.assert_allclose(result.omega.dropna("kx"), np.arange(1, 9), rtol=1e-10)
+    assert result.aliased.sel(kx=slice(12.5, None)).all()
+
+
 def test_a_ridge_beyond_the_nyquist_frequency_is_flagged_without_a_theory():
     k = np.pi / 25 * np.arange(101)
     result = ws.dispersion(from_modes(kicked(np.hypot(k, 1), 0.4, 1000, 0), 0.4, 50))

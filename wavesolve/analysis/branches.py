@@ -76,6 +76,9 @@ def first_fold(
         top = np.maximum(values[1:], values[:-1])
         near = top + np.abs(change) > np.minimum(edge[1:], edge[:-1])
         reach = min(reach, np.where(change > 0, radius[1:], radius[:-1])[near].min(initial=np.inf))
+        for way in (slice(None), slice(None, None, -1)):
+            beyond = _ends_a_gap_at_the_top(values[way])[1:] & (np.diff(radius[way], axis=0) > 0)
+            reach = min(reach, radius[way][1:][beyond].min(initial=np.inf))
         clear = np.abs(change) > doubt[1:] + doubt[:-1]
         places.append(np.minimum(radius[1:], radius[:-1])[clear])
         rises.append((change * np.diff(radius, axis=0))[clear] > 0)
@@ -84,3 +87,12 @@ def first_fold(
     if signed:
         return float(reach), bool(inner.size and not inner.any() and np.nanmax(phase) > np.pi / 2)
     return float(reach), bool(inner.size and inner.mean() < 0.5)
+
+
+def _ends_a_gap_at_the_top(phase: np.ndarray) -> np.ndarray:
+    """The first modes after missing ones, along axis 0, in which the phase would have risen through π."""
+    index = np.indices(phase.shape)[0]
+    last = np.roll(np.maximum.accumulate(np.where(np.isfinite(phase), index, 0), axis=0), 1, axis=0)
+    top, below = (np.take_along_axis(phase, np.maximum(last - back, 0), 0) for back in (0, 1))
+    gap = index - last
+    return np.isfinite(phase) & (gap > 1) & (top > np.pi / 2) & (top + (top - below) * gap > np.pi)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from wavesolve.space.boundaries import Wall
 _RIDGE_LIMIT = 0.1  # a peak that is less sure than this is hardly one
 #: How many times stronger a wave must be than what leaks into its mode. Leakage misleads a fit more.
 _ABOVE_LEAKAGE = {"fit": 30, "ridge": 3}
+#: Where less of the signal is in free waves, the few rough values that pass are luck.
+_LEAST_FREE = {"fit": 0.25, "ridge": 0.01}
 
 
 class Request(NamedTuple):
@@ -69,7 +71,7 @@ class Measurement:
         guide, place = self._sort(phase, settled, waves.amplitude, expected)
         no_spare = np.isnan(phase[:, count:]).all(axis=1, keepdims=True) & (shared == 0)[:, None]
 
-        def pick(values: np.ndarray, empty: Any) -> np.ndarray:
+        def pick(values: np.ndarray, empty: float) -> np.ndarray:
             return np.where(place >= 0, np.take_along_axis(values, place, 1), empty)
 
         phase, settled, rate = pick(phase, np.nan), pick(settled, False), pick(waves.rate, np.nan)
@@ -113,13 +115,11 @@ class Measurement:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
         self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
-        # Where most of the signal is no free wave, the few rough fits that pass are luck.
         free = self.shares["measured"] / max(1 - self.shares["shared"] - self.shares["aliased"], 1e-3)
-        is_short = series.count < fitting.FRAMES_TO_JUDGE
-        if free < 0.25 and request.method == "fit" and not request.limit:
+        if free < _LEAST_FREE[request.method] and not request.limit:
             if self._may_be_driven:
                 good &= uncertainty < 1e-6 * size
-            elif is_short:
+            elif series.count < fitting.FRAMES_TO_JUDGE:
                 good &= (good & (uncertainty < 1e-3 * size)).any()
             self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
         self.omega = np.where(good, phase / sampling.interval, np.nan)
@@ -128,7 +128,7 @@ class Measurement:
         doubt = np.maximum(uncertainty, pick(waves.decay_uncertainty, np.inf))
         self.decay_uncertainty = np.where(good, doubt / sampling.interval, np.nan)
 
-    def on_grid(self, values: np.ndarray, empty: Any = np.nan, *, odd: bool = False) -> np.ndarray:
+    def on_grid(self, values: np.ndarray, empty: float = np.nan, *, odd: bool = False) -> np.ndarray:
         """Values by mode and branch, spread over the whole grid of wavenumbers. `odd` is for ω itself."""
         whole = np.full((math.prod(self.series.shape), values.shape[1]), empty)
         whole[self.series.twin] = (-values if odd else values)[:, ::-1] if self.series.signed else values
@@ -186,7 +186,7 @@ class Measurement:
         shared = (np.abs(omega - omega[0].T) <= doubt + doubt[0].T).any(axis=1)
         return bool(shared.mean(axis=0).max() < 0.9)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         attrs = {
             "title": f"Dispersion relation of {', '.join(self.frames.fields)}",
             "frames": self.series.count,

@@ -186,5 +186,7 @@ def explain(measured: Measurement, result: xr.Dataset) -> None:
         cause = (
             "the modes are static, noisy or not free waves. Look for a source, a nonlinear term, a varying "
             "medium, an open or misstated boundary, more branches, or an ωΔt near a multiple of π"
+            + '. For a thermal field, try method="ridge"'
+            * (request.method == "fit")
         )
     warn(f"dispersion measured {share['measured']:.0%} of the signal: {cause}")

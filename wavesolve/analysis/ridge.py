@@ -94,20 +94,26 @@ def _strongest(spectrum: np.ndarray) -> np.ndarray:
 def _is_forced(spectrum: np.ndarray, witnesses: np.ndarray, peak: Peak) -> np.ndarray:
     """Whether a peak belongs to a drive's spectrum, and so has the same shape and phase in other modes.
 
-    Their own free waves add something smooth there, so a quadratic is taken out before they are compared.
+    Their own free waves add something smooth there, which is taken out before they are compared. One that
+    lies near is not smooth, so a shorter stretch is tried too.
     """
     stride = np.ceil(np.nan_to_num(peak.width) / 3 + 1e-9)[:, None]
-    offsets = np.arange(-8, 9)
-    bins = (np.rint(np.nan_to_num(peak.centre))[:, None] + stride * offsets).astype(int) % spectrum.shape[1]
-    smooth = np.linalg.qr(np.vander(offsets, 3))[0]
-    shapes = np.concatenate([np.take_along_axis(spectrum, bins, 1)[None], witnesses[:, bins]])
-    shapes = shapes - shapes @ smooth @ smooth.T
-    shapes /= np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-300
-    likeness = np.abs(np.sum(shapes[0].conj() * shapes[1:], axis=2))
+
+    def likeness(reach: int, terms: int) -> np.ndarray:
+        offsets = np.arange(-reach, reach + 1)
+        bins = (np.rint(np.nan_to_num(peak.centre))[:, None] + stride * offsets).astype(int) % spectrum.shape[
+            1
+        ]
+        smooth = np.linalg.qr(np.vander(offsets, terms))[0]
+        shapes = np.concatenate([np.take_along_axis(spectrum, bins, 1)[None], witnesses[:, bins]])
+        shapes = shapes - shapes @ smooth @ smooth.T
+        shapes /= np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-300
+        return np.abs(np.sum(shapes[0].conj() * shapes[1:], axis=2))
+
+    wide, narrow = likeness(8, 3), likeness(3, 2)
     # Sharp free waves of nearly one frequency are alike too, so they need more witnesses against them.
-    return np.where(
-        peak.width > 1, np.sum(likeness > 0.8, axis=0) >= 2, np.mean(likeness > 0.9, axis=0) >= 0.5
-    )
+    is_shared = np.mean((wide > 0.9) | (narrow > 0.95), axis=0) >= 0.5
+    return is_shared | ((peak.width > 1) & (np.sum(wide > 0.8, axis=0) >= 2))
 
 
 def _is_on_edge(power: np.ndarray, peak: Peak) -> np.ndarray:

@@ -43,7 +43,10 @@ def without_shared(
             expected is None
             or np.mean((np.abs(np.abs(expected[modes]) - line) < 0.1 * line).any(axis=1)) < 0.7
         ):
-            removed |= members | (is_sure & (np.abs(size - line) <= waves.uncertainty))
+            slack = np.maximum(slack, tight / 5)  # a drive may have more frequencies than the fit can hold
+            removed |= members | (
+                np.abs(size - line) <= np.maximum(slack, np.where(is_sure, waves.uncertainty, 0))
+            )
             untried &= ~removed
             lines.append(float(line))
     lost = np.sum(waves.amplitude**2 * removed, axis=1)
