@@ -176,3 +176,11 @@ def test_the_energy_of_strided_frames_between_walls():
     run = ws.solve(ws.Wave(), grid, "exp(-x^2)", t_end=1, save_every=0.5, output=output)
     density = sum(s**2 * np.exp(-2 * s**2) for s in (run.time - run.x, run.time + run.x))  # d'Alembert
     np.testing.assert_allclose(ws.energy_transport(run).density, density, atol=1e-10)
+
+
+@pytest.mark.parametrize("stride", [2, 3, 5])
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann", ("neumann", "dirichlet"), "periodic"])
+def test_strided_frames_add_up_to_the_energy_while_a_wave_is_at_the_ends(boundary, stride):
+    grid, output = ws.Grid(x=(-8, 8, 256), boundary={"x": boundary}), ws.Output(stride=stride)
+    run = ws.solve(ws.Wave(), grid, "exp(-x^2/2)", t_end=9, save_every=1, output=output)
+    np.testing.assert_allclose(ws.energy_transport(run).energy, np.pi**0.5 / 4, rtol=1e-7)

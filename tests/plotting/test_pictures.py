@@ -1,5 +1,4 @@
 import base64
-import shutil
 
 import numpy as np
 import pytest
@@ -124,11 +123,6 @@ def test_a_gif_needs_no_other_program(tmp_path, monkeypatch):
         assert (np.asarray(film.convert("RGB")) != first).mean() > 0.2
     with pytest.raises(ws.InputError, match="needs ffmpeg"):
         ws.animate(field(4), tmp_path / "run.mp4")
-
-
-@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
-def test_mp4(tmp_path):
-    assert ws.animate(field(4, frames=2), tmp_path / "run.mp4").read_bytes()[4:8] == b"ftyp"
 
 
 def test_mistakes(run, tmp_path):

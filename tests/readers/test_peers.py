@@ -86,3 +86,12 @@ def test_a_set_whose_processes_files_are_missing_is_not_read_as_zeros(tmp_path):
         file.create_virtual_dataset("tasks/w", layout)
     with pytest.raises(ws.InputError, match=r"dedalus_s1_p0\.h5, which is missing"):
         read(tmp_path)
+
+
+def test_a_zeroed_heap_on_which_hdf5_would_hang_is_named(tmp_path):
+    content = bytearray(SETS[0].read_bytes())
+    start = content.index(b"GCOL") + 16
+    content[start : start + 40] = bytes(40)
+    (tmp_path / "damaged.h5").write_bytes(content)
+    with pytest.raises(ws.InputError, match=r"damaged\.h5 cannot be read .*heap"):
+        ws.dispersion(tmp_path / "damaged.h5")

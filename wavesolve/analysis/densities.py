@@ -6,10 +6,11 @@ A `Dispersive` equation has e = ½|u_t|² + ½|Ωu|² + V. Its Ω acts at a dist
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from wavesolve._types import Numbers, Reals
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.setting import Setting
 from wavesolve.errors import InputError
@@ -70,7 +71,7 @@ class Energy:
         potential = self._potential_density(u, frames.time.values[chunk])
         if not self.has_flux:
             stored, total = self._stored_by_operator(u, v)
-            return Local(sum(np.abs(rate) ** 2 for rate in v) / 2 + potential + stored, None, total)
+            return Local(np.sum(np.abs(v) ** 2, axis=0) / 2 + potential + stored, None, total)
         squares, mass2 = self._coefficients(frames.time.values[chunk.start])
         a, lapse = self._setting.scale_factor(chunk.start)
         squares = [square / a**2 for square in squares]
@@ -89,11 +90,11 @@ class Energy:
         density = energy.unweighted_density(u, [rate / lapse for rate in v], list(strains), squares, mass2)
         return Local((density + potential) * weight, flux, self.integral(flux))
 
-    def _coefficients(self, t: float) -> tuple[list[Any], list[list[Any]]]:
+    def _coefficients(self, t: float) -> tuple[list[Reals], list[list[Numbers]]]:
         """c² of each field, and the mass matrix."""
         medium, linear = self._medium, self._medium.equation
-        speeds: list[Any] = [medium.speed]
-        mass2: list[list[Any]] = [[medium.mass2]]
+        speeds: list[Reals] = [medium.speed]
+        mass2: list[list[Numbers]] = [[medium.mass2]]
         if isinstance(linear, Coupled):
             speeds = list(np.broadcast_to(np.asarray(linear.speed), len(linear.fields)))
             mass2 = np.asarray(linear.mass2).tolist()
@@ -144,11 +145,11 @@ class Energy:
             np.gradient(matrix, k, axis=along) if k.size > 1 else 0 * matrix for along, k in enumerate(axes)
         ]
 
-    def _stored_by_operator(self, u: list[np.ndarray], v: list[np.ndarray]) -> tuple[Any, np.ndarray]:
+    def _stored_by_operator(self, u: list[np.ndarray], v: list[np.ndarray]) -> tuple[Reals, np.ndarray]:
         position, rate = np.stack(u, -1), np.stack(v, -1)
         for along, modes in enumerate(self.frames.modes, 1):
             position, rate = modes.forward(position, along), modes.forward(rate, along)
-        stored: Any = 0.0
+        stored: Reals = 0.0
         for sign, root in self._roots:
             values = np.einsum("...ij,t...j->t...i", root, position)
             for along, modes in enumerate(self.frames.modes, 1):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -45,7 +44,7 @@ class Frames:
         time: str | None = None,
         *,
         derivative: str | Sequence[str] | None = None,
-        boundary: Any = None,
+        boundary: object = None,
         lone: bool = False,
     ) -> None:
         self.grid, self.equation = grid_of(dataset), equation_of(dataset)
@@ -107,7 +106,7 @@ class Frames:
 
     def read(self, name: str, frames: slice, **where: int | slice) -> np.ndarray:
         """A variable in double precision. `where` picks points by their index along x, y or z."""
-        key: dict[str, Any] = {self.time.dimension: frames}
+        key: dict[str, slice] = {self.time.dimension: frames}
         order = []
         for (axis, found), way in zip(self.space.items(), self._order, strict=True):
             wanted = where.get(axis, slice(None))
@@ -118,7 +117,9 @@ class Frames:
             key[found.dimension] = slice(points.start, points[-1] + 1, points.step)
         array = self.dataset[name].variable
         wanted_dims = [*key, *filter(None, [self._parts])]
-        array = array.isel(key | {str(one): 0 for one in array.dims if one not in wanted_dims})
+        array = array.isel(
+            {one: key.get(str(one), slice(None)) if one in wanted_dims else 0 for one in array.dims}
+        )
         values = array.values.transpose(array.get_axis_num(wanted_dims))[(slice(None), *order)]
         if self._parts:
             values = values[..., 0] + 1j * values[..., 1]
@@ -173,7 +174,7 @@ class Frames:
 
     def _walls(self) -> dict[str, tuple[str, str] | None]:
         given = {name: str(one.attrs.get("boundary", "")).split() for name, one in self.space.items()}
-        kinds: dict[str, Any] = {
+        kinds: dict[str, object] = {
             name: words if len(words) == 2 and set(words) <= {"dirichlet", "neumann"} else "periodic"
             for name, words in given.items()
         }
@@ -224,7 +225,7 @@ class Frames:
         return str(self.dataset[name].attrs.get("units", "")).strip() or None
 
 
-def _choose_fields(dataset: xr.Dataset, variable: Any, known: Sequence[str]) -> list[str]:
+def _choose_fields(dataset: xr.Dataset, variable: object, known: Sequence[str]) -> list[str]:
     names = [str(name) for name in dataset.data_vars]
     if variable is not None and not (isinstance(variable, str) and variable == "u"):
         wanted = variable if isinstance(variable, list | tuple) and variable else [variable]
@@ -259,7 +260,7 @@ def _choose_fields(dataset: xr.Dataset, variable: Any, known: Sequence[str]) -> 
     )
 
 
-def _choose_derivatives(dataset: xr.Dataset, fields: list[str], given: Any) -> list[str]:
+def _choose_derivatives(dataset: xr.Dataset, fields: list[str], given: object) -> list[str]:
     names = [str(name) for name in dataset.data_vars]
     if given is None:
         found = [_derivative_of(field, names) for field in fields]
@@ -275,7 +276,7 @@ def _derivative_of(field: str, names: list[str]) -> str | None:
     return next(filter(None, (find_name(form.format(field), names) for form in _DERIVATIVES)), None)
 
 
-def _named(wanted: Any, names: list[str], argument: str) -> str:
+def _named(wanted: object, names: list[str], argument: str) -> str:
     if (name := find_name(str(wanted), names)) is None:
         raise InputError(f"{argument} {wanted!r} is not in the dataset; {suggest(wanted, names)}")
     return name

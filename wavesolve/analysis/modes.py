@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,7 @@ from wavesolve.errors import InputError
 from wavesolve.space.bases import unfold, wavenumbers
 from wavesolve.space.grid import Axis
 
+_Transform = Callable[..., np.ndarray]
 _LARGEST_MATRIX = 4096
 
 
@@ -73,9 +74,22 @@ class Modes:
         """The length of the axis that each of `count` samples stands for."""
         places = self.offset + self.stride * (np.arange(count) - self.kept.start)
         start = 0 if self.axis.walls else (places[0] + places[-1] - self.axis.n) / 2
-        return np.diff([start, *(places[1:] + places[:-1]) / 2, start + self.axis.n]) * self.axis.spacing
+        cells = np.diff([start, *(places[1:] + places[:-1]) / 2, start + self.axis.n])
+        if not self.is_fast:
+            # Strided samples lie unevenly about the ends, where that rule is only of second order. The least
+            # change makes it exact for the waves of a quadratic density. For the shortest it would be wild.
+            turns = np.arange(max(1, int(0.9 * (count - 1)))) * np.pi / self.axis.n
+            phases = np.outer(turns if self.axis.walls else turns[::2], places)
+            waves = (
+                np.cos(phases) if self.axis.walls else np.concatenate([np.cos(phases), np.sin(phases[1:])])
+            )
+            missed = self.axis.n * (np.arange(len(waves)) == 0) - waves @ cells
+            cells += waves.T @ np.linalg.solve(waves @ waves.T, missed)
+        return cells * self.axis.spacing
 
-    def _between_walls(self, sine: Any, cosine: Any, values: np.ndarray, along: int) -> np.ndarray:
+    def _between_walls(
+        self, sine: _Transform, cosine: _Transform, values: np.ndarray, along: int
+    ) -> np.ndarray:
         assert self.axis.walls
         low, high = self.axis.walls
         centred = self.offset == 0.5

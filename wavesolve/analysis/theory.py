@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -95,8 +95,9 @@ class Formulas(Theory):
     """ω itself, for each branch. A wave of a real field at k is also one of −ω at −k."""
 
     def __init__(self, given: Given, frames: Frames) -> None:
-        terms: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
-        if not terms or not all(isinstance(term, str) or callable(term) for term in terms):
+        terms = list(given) if isinstance(given, list | tuple) else [given]
+        formulas = [term for term in terms if isinstance(term, str) or callable(term)]
+        if not terms or len(formulas) < len(terms):
             raise InputError(
                 f'theory is {brief(given)}; give an equation, or ω as a formula such as "sqrt(k^2 + 1)" or a '
                 "callable, or a list of those with one for each branch"
@@ -106,7 +107,7 @@ class Formulas(Theory):
             parse(term, [*names, "k"], "theory")
             if isinstance(term, str)
             else by_name(term, names, ["k"], "theory")
-            for term in terms
+            for term in formulas
         ]
         self.branches = len(terms)
         self.text = "; ".join(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +13,9 @@ from wavesolve.analysis.densities import Energy, require_state
 from wavesolve.analysis.frames import Frames, quotient
 from wavesolve.analysis.setting import checked_equation
 from wavesolve.errors import InputError, warn
+from wavesolve.io.lazy import lazy
 from wavesolve.model.equations import Equation
 from wavesolve.readers import Data, Spacing, read
-from wavesolve.readers.lazy import Key, lazy
 
 MEMORY = 2**27  # bytes of density and flux above which they are computed only when they are used
 _NO_FLUX = "a Dispersive equation acts at a distance, so it has no local energy flux"
@@ -29,7 +28,7 @@ def energy_transport(
     variable: str | Sequence[str] = "u",
     time: str | None = None,
     derivative: str | Sequence[str] | None = None,
-    boundary: Any = None,
+    boundary: object = None,
     spacing: Spacing = None,
 ) -> xr.Dataset:
     """Where a run's energy is, and how it moves.
@@ -75,16 +74,18 @@ def energy_transport(
     require_state(frames, tuple(equation.fields))
     energy = Energy(frames, equation)
     times, axes = frames.time.values, list(frames.space)
+    dims = {"density": ("time", *axes), "flux": ("time", "component", *axes)}
     shapes = {"density": (len(times), *frames.shape), "flux": (len(times), len(axes), *frames.shape)}
     if not energy.has_flux:
         warn(f"{_NO_FLUX}: flux is NaN, and the density, centroid and velocity hold")
         del shapes["flux"]
     is_large = 8 * sum(map(math.prod, shapes.values())) > MEMORY
-    fields: dict[str, Any] = {
-        name: _on_demand(energy, name, shape) if is_large else np.empty(shape)
+    kept = {} if is_large else {name: np.empty(shape) for name, shape in shapes.items()}
+    total, centroid, velocity = _sweep(energy, kept)
+    fields = {
+        name: _on_demand(energy, name, dims[name], shape) if is_large else xr.Variable(dims[name], kept[name])
         for name, shape in shapes.items()
     }
-    total, centroid, velocity = _sweep(energy, {} if is_large else fields)
     _compare(frames, equation, total)
 
     lengths = {one.units for one in frames.space.values()}
@@ -94,10 +95,10 @@ def energy_transport(
     speed = quotient(length, frames.time.units)
     flux = {"units": " ".join(dict.fromkeys([density["units"], speed["units"]]))} if density and speed else {}
     if not energy.has_flux:
-        fields["flux"], flux = (
-            np.broadcast_to(np.nan, (len(times), len(axes), *frames.shape)),
-            {"comment": _NO_FLUX},
-        )
+        nothing = np.broadcast_to(np.nan, (len(times), len(axes), *frames.shape))
+        fields["flux"], flux = xr.Variable(dims["flux"], nothing), {"comment": _NO_FLUX}
+    fields["density"].attrs = {"long_name": "energy density", **density}
+    fields["flux"].attrs = {"long_name": "energy flux", **flux}
     coordinates = {
         name: (name, one.values, one.attrs | quotient(one.units, "1"))
         for name, one in ({"time": frames.time} | frames.space).items()
@@ -106,8 +107,7 @@ def energy_transport(
         coordinates[name][2].update({"period": modes.axis.length} if not modes.axis.sides else {})
     result = xr.Dataset(
         {
-            "density": (("time", *axes), fields["density"], {"long_name": "energy density", **density}),
-            "flux": (("time", "component", *axes), fields["flux"], {"long_name": "energy flux", **flux}),
+            **fields,
             "energy": ("time", total, {"long_name": "total energy", **quotient(amount, "1")}),
             "centroid": (
                 ("time", "component"),
@@ -155,20 +155,21 @@ def _compare(frames: Frames, equation: Equation, total: np.ndarray) -> None:
     gap = np.abs(total - recorded).max() / (np.abs(recorded).max() or 1)
     if gap > 1e-4:
         cause = (
-            "the saved points do not resolve the field; save with a smaller stride"
+            "the saved points do not resolve the density, whose waves are half as long as the field's; "
+            "save with a smaller stride"
             if any(modes.stride > 1 for modes in frames.modes)
             else "it leaves out the values at walls and the dispersion of a PowerLaw; use run.energy"
         )
         warn(f"the density's integral is off the run's energy by {gap:.1e} of it, because {cause}")
 
 
-def _on_demand(energy: Energy, name: str, shape: tuple[int, ...]) -> Any:
+def _on_demand(energy: Energy, name: str, dims: tuple[str, ...], shape: tuple[int, ...]) -> xr.Variable:
     """The density or the flux of a long run, computed for the frames that are asked for."""
 
-    def compute(key: Key) -> np.ndarray:
-        result = np.empty(np.broadcast_to(0, shape)[key].shape)
-        for place, frame in np.ndenumerate(np.arange(shape[0])[key[0]]):
-            result[place] = getattr(energy(slice(int(frame), int(frame) + 1)), name)[(0, *key[1:])]
+    def compute(box: tuple[slice, ...]) -> np.ndarray:
+        result = np.empty(np.broadcast_to(0, shape)[box].shape)
+        for row, frame in enumerate(range(shape[0])[box[0]]):
+            result[row] = getattr(energy(slice(frame, frame + 1)), name)[(0, *box[1:])]
         return result
 
-    return lazy(compute, shape, float)
+    return lazy(dims, compute, shape, float)

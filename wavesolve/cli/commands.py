@@ -7,7 +7,7 @@ import os
 import re
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wavesolve.errors import InputError
 
@@ -158,7 +158,7 @@ def _open(options: Namespace) -> xr.Dataset:
     return run.isel({time: options.frames})
 
 
-def _boundary(options: Namespace) -> Any:
+def _boundary(options: Namespace) -> object:
     boundary = dict(options.boundary or ())
     if None in boundary and len(boundary) > 1:
         raise InputError(

@@ -6,7 +6,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from wavesolve._version import __version__
 from wavesolve.cli import commands
@@ -29,8 +29,9 @@ _STATUS = """exit status:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+    def __init__(self, prog: str, description: str, epilog: str | None) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, None, description, epilog, formatter_class=formatter, allow_abbrev=False)
         # So that "--frames -12:", "--times -1e-3" and "--theory -kx" are values, not options.
         self._negative_number_matcher = re.compile(r"^-(\.?\d|k|\(|sqrt|sin)")
 
@@ -48,9 +49,11 @@ def parser() -> tuple[argparse.ArgumentParser, list[str]]:
     whole.add_argument("--version", action="version", version=f"wavesolve {__version__}")
     choices = whole.add_subparsers(dest="command", metavar="COMMAND", title="commands")
 
-    def command(action: Callable[[argparse.Namespace], int], output: str | None, **more: Any) -> Any:
+    def command(
+        action: Callable[[argparse.Namespace], int], output: str | None, epilog: str | None = None
+    ) -> Callable[..., object]:
         text, name = str(action.__doc__), action.__name__.replace("_", "-")
-        one = choices.add_parser(name, help=text[0].lower() + text[1:-1], description=text, **more)
+        one = choices.add_parser(name, help=text[0].lower() + text[1:-1], description=text, epilog=epilog)
         one.set_defaults(action=action, frames=None)
         add = one.add_argument
         add(
@@ -178,7 +181,7 @@ def _frames(text: str) -> slice:
     return slice(*ends)
 
 
-def _boundary(text: str) -> tuple[str | None, Any]:
+def _boundary(text: str) -> tuple[str | None, str | tuple[str, ...]]:
     axis, _, kind = text.rpartition("=")
     walls = kind.lower().replace(",", " ").split()
     return axis.strip() or None, walls[0] if len(walls) == 1 else tuple(walls)

@@ -8,17 +8,17 @@ import contextlib
 import sys
 import weakref
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
+from xarray.backends import BackendEntrypoint
 
 from wavesolve.errors import InputError
 from wavesolve.io.filesystem import holders
 from wavesolve.io.layout import MAPS_UNTIL, Layout, Readable
+from wavesolve.io.lazy import lazy
 from wavesolve.io.stores import open_store
 
 # A sweep may keep more results than a process may have open files, so only the latest used stay open.
@@ -30,7 +30,9 @@ _sources: weakref.WeakValueDictionary[int, _Source] = weakref.WeakValueDictionar
 
 def memory_dataset(store: Readable) -> xr.Dataset:
     layout = recorded(store)
-    return _assemble(layout, lambda name: store.read(name, (slice(layout.shape(name)[0]),)))
+    return _assemble(
+        layout, lambda name, dims: xr.Variable(dims, store.read(name, (slice(layout.shape(name)[0]),)))
+    )
 
 
 def lazy_dataset(path: Path, store: Readable) -> xr.Dataset:
@@ -72,12 +74,13 @@ def recorded(store: Readable) -> Layout:
     return layout.resized(probe_time=rows)
 
 
-def _assemble(layout: Layout, data: Callable[[str], Any]) -> xr.Dataset:
+def _assemble(layout: Layout, make: Callable[[str, tuple[str, ...]], xr.Variable]) -> xr.Dataset:
     variables, coordinates = {}, set(layout.sizes)
     for name, variable in layout.variables.items():
         attrs = dict(variable.attrs)
         coordinates.update(str(attrs.pop("coordinates", "")).split())
-        variables[name] = xr.Variable(variable.dims, data(name), attrs)
+        variables[name] = make(name, variable.dims)
+        variables[name].attrs = attrs
     return xr.Dataset(
         {name: variable for name, variable in variables.items() if name not in coordinates},
         {name: variable for name, variable in variables.items() if name in coordinates},
@@ -99,12 +102,12 @@ class _Source:
         _sources[id(self)] = self
         weakref.finalize(self, _open.pop, id(self), None)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
         _sources[id(self)] = self
         weakref.finalize(self, _open.pop, id(self), None)
 
-    def __deepcopy__(self, memo: Any) -> _Source:
+    def __deepcopy__(self, memo: object) -> _Source:
         return self
 
     def _holds_the_same_run(self, store: Readable) -> bool:
@@ -144,45 +147,32 @@ class _Source:
         """Let go of the file, which closes as soon as no thread is reading it."""
         _open.pop(id(self), None)
 
-
-class _LazyArray(BackendArray):
-    def __init__(self, source: _Source, name: str) -> None:
-        self.source, self.name = source, name
-        self.shape, self.dtype = source.layout.shape(name), source.layout.variables[name].dtype
-
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        # The file may have grown, so open ends and negative indices are fixed against the Dataset's shape.
-        key = tuple(
-            slice(*item.indices(n)) if isinstance(item, slice) else np.where(item < 0, item + n, item)[()]
-            for item, n in zip(key, self.shape, strict=True)
-        )
-        for item, n in zip(key, self.shape, strict=True):
-            if not isinstance(item, slice) and np.any((item < 0) | (item >= n)):
-                raise IndexError(f"index {item} is out of bounds for an axis of {self.name} with size {n}")
-        store, ours = self.source.store(), self.source.layout
-        if ours.variables[self.name].attrs.get("over") == "time" and not np.array_equal(
+    def read(self, name: str, box: tuple[slice, ...]) -> np.ndarray:
+        store, ours = self.store(), self.layout
+        if ours.variables[name].attrs.get("over") == "time" and not np.array_equal(
             ours.attrs.get(MAPS_UNTIL, 0), store.layout.attrs.get(MAPS_UNTIL, 0), equal_nan=True
         ):
             raise InputError(
-                f"the run in {self.source.path} has gone on since this Dataset was opened, and has changed "
-                f"{self.name}; open it again, or call .load() on a Dataset before its run is extended"
+                f"the run in {self.path} has gone on since this Dataset was opened, and has changed "
+                f"{name}; open it again, or call .load() on a Dataset before its run is extended"
             )
-        return store.read(self.name, key)
+        return store.read(name, box)
+
+    def variable(self, name: str, dims: tuple[str, ...]) -> xr.Variable:
+        if name in self.coordinates:
+            return xr.Variable(dims, self.coordinates[name].copy())
+        return lazy(
+            dims, partial(self.read, name), self.layout.shape(name), self.layout.variables[name].dtype
+        )
 
 
 class _Backend(BackendEntrypoint):
     """Going through xarray.open_dataset gives the arrays its caching and its copy on write."""
 
     def open_dataset(
-        self, filename_or_obj: Any, *, drop_variables: Any = None, source: Any = None
+        self, filename_or_obj: object, *, drop_variables: object = None, source: _Source | None = None
     ) -> xr.Dataset:
-        def data(name: str) -> Any:
-            known = source.coordinates.get(name)
-            return indexing.LazilyIndexedArray(_LazyArray(source, name)) if known is None else known.copy()
-
-        dataset = _assemble(source.layout, data)
+        assert source
+        dataset = _assemble(source.layout, source.variable)
         dataset.set_close(source.close)
         return dataset

@@ -5,10 +5,11 @@ from __future__ import annotations
 import dataclasses
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavesolve._types import Record
 from wavesolve.errors import InputError
 from wavesolve.io.descriptions import EQUATIONS
 from wavesolve.io.spectrum import TabulatedOmega2
@@ -23,7 +24,7 @@ from wavesolve.space.grid import Grid
 if TYPE_CHECKING:
     import xarray as xr
 
-_CLASSES: dict[str, Callable[..., Any]] = {
+_CLASSES: dict[str, Callable[..., object]] = {
     kind.__name__: kind for kind in (Dirichlet, Neumann, Expansion, PowerLaw, Ricker)
 }
 _MALFORMED = (AttributeError, IndexError, KeyError, RecursionError, TypeError, ValueError)
@@ -64,7 +65,7 @@ def dropped(dataset: xr.Dataset) -> tuple[str, ...]:
 def _grid(dataset: xr.Dataset) -> tuple[Grid | None, set[str]]:
     lost: set[str] = set()
 
-    def side(node: Any) -> Any:
+    def side(node: Record) -> object:
         if isinstance(node, list):
             return tuple(map(side, node))
         if isinstance(node, dict) and "absorbing" in node:
@@ -94,7 +95,7 @@ def _equation(dataset: xr.Dataset) -> tuple[Equation | None, list[str]]:
         kind = next((kind for kind in EQUATIONS if kind.__name__ == parts["class"]), None)
         if kind is None:
             raise ValueError(f"{parts['class']!r:.60} is no equation class")
-        arguments: dict[str, Any] = {}
+        arguments: Record = {}
         for name in (field.name for field in dataclasses.fields(kind) if field.name != "source"):
             node = parts.get(name)
             is_by_field = isinstance(node, dict) and all(key in parts["fields"] for key in node)
@@ -119,7 +120,7 @@ def _equation(dataset: xr.Dataset) -> tuple[Equation | None, list[str]]:
         raise _damaged("equation", error) from None
 
 
-def _rebuilt(node: Any, dataset: xr.Dataset) -> Any:
+def _rebuilt(node: object, dataset: xr.Dataset) -> object:
     """The inverse of `Describer.part`."""
     if isinstance(node, list):
         return tuple(_rebuilt(item, dataset) for item in node)

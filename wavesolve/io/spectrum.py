@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from wavesolve.space.grid import Axis, Grid
 if TYPE_CHECKING:
     import xarray as xr
 
+    from wavesolve.model.equations import Equation
 
-def is_opaque(equation: Any) -> bool:
+
+def is_opaque(equation: object) -> bool:
     """Whether the equation's Ω² is code, which no attribute can hold."""
     return callable(getattr(equation, "omega2", None))
 
@@ -27,7 +29,7 @@ def table_wavenumbers(axis: Axis) -> np.ndarray:
     return k if axis.walls else np.union1d(k, -k) + 0.0
 
 
-def table(equation: Any, grid: Grid) -> Pieces:
+def table(equation: Equation, grid: Grid) -> Pieces:
     from wavesolve.model.symbols import omega2_matrix
 
     kx, *others = np.meshgrid(*map(table_wavenumbers, grid.axes), indexing="ij", sparse=True)
@@ -38,7 +40,7 @@ def table(equation: Any, grid: Grid) -> Pieces:
         yield part, matrix if n > 1 else matrix[..., 0, 0]
 
 
-def table_form(equation: Any, grid: Grid) -> tuple[dict[str, int], np.dtype]:
+def table_form(equation: Equation, grid: Grid) -> tuple[dict[str, int], np.dtype]:
     """The table's dimensions and type."""
     sizes = {f"k{axis.name}": len(table_wavenumbers(axis)) for axis in grid.axes}
     if (n := len(equation.fields)) > 1:
@@ -53,7 +55,7 @@ class TabulatedOmega2:
     def __init__(self, table: xr.DataArray, grid: Grid) -> None:
         self._table, self._axes = table, grid.axes
 
-    def __call__(self, *k: Any) -> Any:
+    def __call__(self, *k: np.ndarray) -> np.ndarray | list[list[np.ndarray]]:
         values = self._table.values
         index = []
         for axis, component in zip(self._axes, k, strict=True):

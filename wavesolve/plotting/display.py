@@ -10,8 +10,9 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -20,7 +21,10 @@ from wavesolve.errors import InputError
 from wavesolve.io.opening import as_path
 from wavesolve.parallel import launch
 
-STYLE: Any = {
+if TYPE_CHECKING:
+    from matplotlib.typing import RcKeyType
+
+STYLE: dict[RcKeyType, object] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.linewidth": 0.7,
@@ -42,7 +46,7 @@ class Picture(Figure):
 
     seen = False
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         self.seen = True
         super().draw(renderer)
 
@@ -51,7 +55,7 @@ class Picture(Figure):
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
 
-    def _repr_html_(self) -> Any:
+    def _repr_html_(self) -> str | None:
         """A notebook asks for this whenever it shows the figure as a cell's value."""
         pyplot = sys.modules.get("matplotlib.pyplot")
         if pyplot and "inline" in pyplot.get_backend():
@@ -115,7 +119,7 @@ def writing(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def destination(path: Any, formats: Iterable[str]) -> Path:
+def destination(path: object, formats: Iterable[str]) -> Path:
     """Where a picture is to go, if its ending is one of `formats`."""
     target, formats = as_path(path, "path"), sorted(formats)
     if target.suffix[1:].lower() not in formats or target.is_dir():

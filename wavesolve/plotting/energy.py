@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,11 +16,11 @@ from wavesolve.plotting.panels import Row, arrange
 from wavesolve.plotting.runs import field_rows, space_time
 from wavesolve.plotting.views import Quantity, View, views
 
-_PATH: Any = {"color": "#009e73", "linewidth": 1.0}
+_PATH = "#009e73"
 _ARROWS = 28  # along the longer side
 
 
-def draw_transport(figure: Figure, result: xr.Dataset, times: Any) -> None:
+def draw_transport(figure: Figure, result: xr.Dataset, times: object) -> None:
     frames = Frames(result, "density")
     result = frames.dataset
     has_flux = "comment" not in result["flux"].attrs
@@ -31,11 +30,13 @@ def draw_transport(figure: Figure, result: xr.Dataset, times: Any) -> None:
         path = [_wrapped(result, name) for name in view.shown]
         jumps = 1 + np.flatnonzero(np.any([np.diff(laps) != 0 for _, laps in path], axis=0))
         across, up = [*(place for place, _ in path), frames.time.values][:2]
-        axes.plot(np.insert(across, jumps, np.nan), np.insert(up, jumps, np.nan), label="centroid", **_PATH)
+        axes.plot(
+            np.insert(across, jumps, np.nan), np.insert(up, jumps, np.nan), _PATH, lw=1, label="centroid"
+        )
         if frame is None:
             axes.legend(loc="best")
         else:
-            axes.plot(across[frame], up[frame], "o", markersize=3, **_PATH)
+            axes.plot(across[frame], up[frame], "o", markersize=3, color=_PATH)
             if has_flux:
                 _arrows(axes, result, view, frame)
         axes.set(**limits)

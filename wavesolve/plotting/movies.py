@@ -7,12 +7,15 @@ import os
 import subprocess
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.animation import FFMpegWriter
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from wavesolve.analysis.frames import Frames
@@ -100,7 +103,7 @@ def animate(
     return Film(target)
 
 
-def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
+def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Artist]]:
     """Lay the picture out. The result moves it to a frame, and returns the artists to draw again."""
     count = len(frames.time.values)
     shown, cuts = quantities(frames), views(frames, count // 2)
@@ -114,7 +117,7 @@ def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
     figure.set_size_inches(round(25 * width) / 25, round(25 * (rows * height + 0.3)) / 25)
     ratios = [1, 1, cuts[0].height] if len(cuts) == 3 else None  # xy, xz and yz to one scale
     places = iter(figure.subplots(rows, columns, squeeze=False, width_ratios=ratios).flat)
-    moving: list[tuple[Any, View, Quantity]] = []
+    moving: list[tuple[Axes, Line2D | panels.Image, View, Quantity]] = []
     for quantity in shown:
         samples = [[view.read(quantity, frame) for view in cuts] for frame in spread(count, 24)]
         scale = _colours(samples, quantity.signed)
@@ -131,19 +134,18 @@ def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
                 artist = view.draw(axes, first, scale)
                 axes.set_title(view.title)
                 if view is cuts[-1]:
-                    panels.colour_bar(artist, axes, quantity.text, scale)
-            moving.append((artist, view, quantity))
+                    panels.colour_bar(artist, axes, quantity.text, scale.extend)
+            moving.append((axes, artist, view, quantity))
     clock = figure.suptitle("t = 0", fontsize=10)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
 
-    def show(frame: int) -> list[Any]:
+    def show(frame: int) -> list[Artist]:
         clock.set_text(panels.position(frames.time, frame, "t"))
-        changed = [clock]
-        for artist, view, quantity in moving:
+        changed: list[Artist] = [clock]
+        for axes, artist, view, quantity in moving:
             values = view.read(quantity, frame)
-            artist.set_ydata(values) if is_line else artist.set_array(values.T)
-            axes = artist.axes
+            artist.set_ydata(values) if isinstance(artist, Line2D) else artist.set_array(values.T)
             changed += [
                 artist,
                 *(
@@ -157,7 +159,7 @@ def _stage(figure: Figure, frames: Frames) -> Callable[[int], list[Any]]:
     return show
 
 
-def _colours(samples: list[list[np.ndarray]], signed: bool) -> dict[str, Any]:
+def _colours(samples: list[list[np.ndarray]], signed: bool) -> panels.Scale:
     """One scale for the whole film, which suits its typical frame and not its brightest."""
     centre, _, largest = panels.reach([plane for planes in samples for plane in planes], signed)
     limits = [limit for planes in samples if (limit := panels.reach(planes, signed)[1])]
@@ -177,9 +179,9 @@ def _limits(view: View, quantity: Quantity) -> tuple[float, float]:
 
 
 def _write_gif(
-    figure: Any, show: Callable[[int], list[Any]], chosen: range, target: Path, fps: float
+    figure: Figure, show: Callable[[int], list[Artist]], chosen: range, target: Path, fps: float
 ) -> None:
-    canvas = figure.canvas
+    canvas = FigureCanvasAgg(figure)
     for artist in show(0):
         artist.set_visible(False)
     canvas.draw()
@@ -213,7 +215,7 @@ def _write_gif(
 
 
 def _write_mp4(
-    figure: Figure, show: Callable[[int], list[Any]], chosen: range, target: Path, fps: float
+    figure: Figure, show: Callable[[int], list[Artist]], chosen: range, target: Path, fps: float
 ) -> None:
     target.touch()  # a folder that cannot be written to is named here, not deep in ffmpeg's output
     writer = FFMpegWriter(fps=fps, extra_args=["-pix_fmt", "yuv420p"])  # type: ignore[arg-type]

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from wavesolve.readers.dimensions import Coordinate
 
 Panel = Callable[[Axes], None]
+Image = AxesImage | QuadMesh
 DIVERGING = "RdBu_r"
 #: From the diverging map's neutral grey, so that nothing looks the same in both.
 SEQUENTIAL = LinearSegmentedColormap.from_list(
@@ -23,20 +28,20 @@ SEQUENTIAL = LinearSegmentedColormap.from_list(
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def label(name: str, units: Any = None) -> str:
+def label(name: str, units: object = None) -> str:
     """An axis label. `name` may hold mathematics, and `units` is text from a file."""
     return name if not units or units == "1" else f"{name} ({unit_text(units)})"
 
 
-def labelled(name: str, variable: Any) -> str:
+def labelled(name: str, variable: xr.DataArray) -> str:
     return label(name, variable.attrs.get("units"))
 
 
-def unit_text(units: Any) -> str:
+def unit_text(units: object) -> str:
     return re.sub(r"(?<=[A-Za-z)])\^?(-?\d)\b", lambda found: found[1].translate(_RAISED), plain(units))
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """Text from a file, which matplotlib must not read as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -73,44 +78,61 @@ def reach(arrays: Iterable[np.ndarray], signed: bool) -> tuple[float, float, flo
     return centre, min(largest, 1.5 * float(np.quantile(sizes[sizes >= 0.01 * largest], 0.99))), largest
 
 
-def colours(centre: float, limit: float, largest: float, signed: bool) -> dict[str, Any]:
-    """The keywords of `image` for such a scale."""
+class Scale(NamedTuple):
+    norm: Normalize
+    cmap: Colormap | str
+    extend: str  # the ends of the colour bar at which values saturate
+
+
+def colours(centre: float, limit: float, largest: float, signed: bool) -> Scale:
     limit = limit or 1.0
     extend = ("both" if signed else "max") if largest > limit else "neither"
     norm = Normalize(centre - limit if signed else 0, centre + limit)
-    return {"norm": norm, "cmap": DIVERGING if signed else SEQUENTIAL, "extend": extend}
+    return Scale(norm, DIVERGING if signed else SEQUENTIAL, extend)
 
 
-def image(
-    axes: Axes, across: Coordinate, up: Coordinate, values: np.ndarray, scale: Mapping[str, Any]
-) -> Any:
+def image(axes: Axes, across: Coordinate, up: Coordinate, values: np.ndarray, scale: Scale) -> Image:
     """`values` is indexed (across, up)."""
-    options = {"norm": scale["norm"], "cmap": scale["cmap"]}
     axes.set(xlabel=axis_label(across), ylabel=axis_label(up))
     if all(len(one.values) > 1 and one.is_even() for one in (across, up)):
-        extent = [
+        left, right, bottom, top = [
             one.values[end] + side * one.spacing()[0] / 2
             for one in (across, up)
             for end, side in ((0, -1), (-1, 1))
         ]
         smooth = "bilinear" if min(values.shape) >= 48 and max(values.shape) < 400 else "antialiased"
-        drawn: Any = axes.imshow(
-            values.T, origin="lower", extent=tuple(extent), aspect="auto", interpolation=smooth, **options
+        drawn = axes.imshow(
+            values.T,
+            scale.cmap,
+            scale.norm,
+            origin="lower",
+            extent=(left, right, bottom, top),
+            aspect="auto",
+            interpolation=smooth,
         )
-        axes.set(xlim=sorted(extent[:2]), ylim=sorted(extent[2:]))
+        axes.set(xlim=sorted([left, right]), ylim=sorted([bottom, top]))
         return drawn
-    return axes.pcolormesh(across.values, up.values, values.T, shading="nearest", rasterized=True, **options)
+    return axes.pcolormesh(
+        across.values,
+        up.values,
+        values.T,
+        shading="nearest",
+        rasterized=True,
+        cmap=scale.cmap,
+        norm=scale.norm,
+    )
 
 
-def colour_bar(drawn: Any, axes: Axes, text: str, scale: Mapping[str, Any]) -> None:
+def colour_bar(drawn: ScalarMappable, axes: Axes, text: str, extend: str = "neither") -> None:
     """A bar as tall as the picture, whatever its aspect."""
     bar = axes.inset_axes((1.03, 0, 0.035, 1))
-    axes.figure.colorbar(drawn, cax=bar, label=text, extend=scale["extend"])
+    axes.figure.colorbar(drawn, cax=bar, label=text, extend=extend)
     bar.yaxis.set_offset_position("left")
 
 
-def history(axes: Axes, time: Coordinate, values: np.ndarray, **style: Any) -> None:
-    axes.plot(time.values, values, marker="o" if len(values) <= 30 else None, markersize=2.5, **style)
+def history(axes: Axes, time: Coordinate, values: np.ndarray, **style: object) -> None:
+    for line in axes.plot(time.values, values, marker="o" if len(values) <= 30 else None, markersize=2.5):
+        line.update(style)
     axes.set_xlabel(axis_label(time))
     axes.margins(x=0.01)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import matplotlib
 import xarray as xr
@@ -101,7 +100,9 @@ def kind_of_result(dataset: xr.Dataset) -> str | None:
     return "power_spectrum" if spectra and kind_of(dataset[spectra[0]]) == "spectrum" else None
 
 
-def _draw(figure: Figure, dataset: xr.Dataset, variable: Any, times: Any, time: str | None) -> None:
+def _draw(
+    figure: Figure, dataset: xr.Dataset, variable: str | Sequence[str] | None, times: object, time: str | None
+) -> None:
     match kind_of_result(dataset):
         case "dispersion":
             return draw_relations(figure, {"": dataset})
@@ -119,7 +120,9 @@ def _draw(figure: Figure, dataset: xr.Dataset, variable: Any, times: Any, time: 
         and kind_of(dataset[(only := str(*dataset.data_vars))])
     ):
         variable = only
-    wanted = list(variable) if isinstance(variable, list | tuple) else [variable]
+    wanted = (
+        list(variable) if isinstance(variable, list | tuple) else [str(variable)] * (variable is not None)
+    )
     records = [
         name for name in wanted if isinstance(name, str) and name in dataset and kind_of(dataset[name])
     ]

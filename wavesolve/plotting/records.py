@@ -112,7 +112,7 @@ def _maps(dataset: xr.Dataset, name: str) -> list[Panel]:
         drawn = view.draw(axes, values, scale)
         axes.set_title(view.title)
         if view is cuts[-1]:
-            panels.colour_bar(drawn, axes, quantity.text, scale)
+            panels.colour_bar(drawn, axes, quantity.text, scale.extend)
 
     return [partial(draw, view=view, values=values) for view, values in zip(cuts, planes, strict=True)]
 
@@ -148,7 +148,7 @@ def _probes(axes: Axes, dataset: xr.Dataset, name: str) -> None:
             if (np.diff(place) > 0).all() or (np.diff(place) < 0).all():
                 across = across._replace(dimension=axis, values=place.values, units=place.attrs.get("units"))
         scale = panels.colours(*panels.reach([traces.real], True), True)
-        panels.colour_bar(panels.image(axes, across, time, traces.real.T, scale), axes, text, scale)
+        panels.colour_bar(panels.image(axes, across, time, traces.real.T, scale), axes, text, scale.extend)
         axes.invert_yaxis()  # in a gather, time runs down
         return
     for index, colour in enumerate(COLOURS[:count]):

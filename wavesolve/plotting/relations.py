@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +18,7 @@ _MOST_POINTS = 3000
 _MARKERS = "os^Dv"
 
 
-def draw_relations(figure: Figure, results: Mapping[Any, xr.Dataset]) -> None:
+def draw_relations(figure: Figure, results: Mapping[str, xr.Dataset]) -> None:
     """One result or several, by the names that the legend gives them."""
     first = next(iter(results.values()))
     figure.set_size_inches(8.4, 5.2)
@@ -52,7 +51,7 @@ def draw_relations(figure: Figure, results: Mapping[Any, xr.Dataset]) -> None:
         found = np.flatnonzero(np.isfinite(table["omega"]))
         table = {key: values[found[spread(found.size, _MOST_POINTS)]] for key, values in table.items()}
         few = found.size < 200
-        style: Any = {
+        style: dict[str, object] = {
             "color": COLOURS[index % len(COLOURS)],
             "marker": _MARKERS[index % len(_MARKERS)],
             "linestyle": "",
@@ -64,12 +63,12 @@ def draw_relations(figure: Figure, results: Mapping[Any, xr.Dataset]) -> None:
         }
         style |= {"markerfacecolor": "none"} if few else {}
         k = table["k"]
-        omega.plot(k, table["omega"], label=name, **style)
-        velocity.plot(k, table["group_velocity"], **style)
+        omega.plot(k, table["omega"], label=name)[0].update(style)
+        velocity.plot(k, table["group_velocity"])[0].update(style)
         doubt = table["omega_uncertainty"] / np.where(table["omega"] != 0, np.abs(table["omega"]), np.nan)
         _logarithmic(error, k, table["error"] if compared else doubt, style)
         if decays:
-            other.plot(k, table["decay_rate"], **style)
+            other.plot(k, table["decay_rate"])[0].update(style)
         elif compared:
             _logarithmic(other, k, table["group_velocity"] - table["group_velocity_exact"], style)
         else:
@@ -118,10 +117,10 @@ def _theory(axes: Axes, table: dict[str, np.ndarray], name: str, top: float, tex
     axes.fill_between(middle, low, high, color="0.8", linewidth=0, label=text, zorder=1)
 
 
-def _logarithmic(axes: Axes, k: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> None:
+def _logarithmic(axes: Axes, k: np.ndarray, values: np.ndarray, style: dict[str, object]) -> None:
     shown = np.abs(values) > 0  # an error of exactly zero has no place on this scale
     if shown.any():
-        axes.semilogy(k[shown], np.abs(values[shown]), **style)
+        axes.semilogy(k[shown], np.abs(values[shown]))[0].update(style)
 
 
 def _mark_aliasing(axes: Axes, result: xr.Dataset, tables: list[dict[str, np.ndarray]]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -18,11 +18,12 @@ from wavesolve.plotting.panels import Panel, Row, arrange
 from wavesolve.plotting.records import kind_of, record_rows, usual_records
 from wavesolve.plotting.views import MOST_ROWS, Quantity, View, extended, quantities, spread, views
 
+_Overlay = Callable[[Axes, View, int | None], None]
 _FEWEST_ROWS = 5  # with fewer frames than this, lines say more than a space-time diagram
 
 
 def draw_run(
-    figure: Figure, dataset: xr.Dataset, frames: Frames | None, names: list[str] | None, times: Any
+    figure: Figure, dataset: xr.Dataset, frames: Frames | None, names: list[str] | None, times: object
 ) -> None:
     """`names` are the records to draw, by default the usual ones."""
     rows, width = field_rows(frames, times) if frames else ([], 7.0)
@@ -38,7 +39,7 @@ def draw_run(
     arrange(figure, rows + below, max(width, 9.6) if is_wide else width)
 
 
-def field_rows(frames: Frames, times: Any, overlay: Any = None) -> tuple[list[Row], float]:
+def field_rows(frames: Frames, times: object, overlay: _Overlay | None = None) -> tuple[list[Row], float]:
     """The rows that show the fields, and their width. `overlay(axes, view, frame)` adds to each picture."""
     shown, count, ndim = quantities(frames), len(frames.time.values), len(extended(frames))
     chosen = None if times is None else _nearest(frames.time.values, times)
@@ -68,7 +69,7 @@ def field_rows(frames: Frames, times: Any, overlay: Any = None) -> tuple[list[Ro
     return rows, width
 
 
-def space_time(view: View, quantity: Quantity, overlay: Any = None) -> Panel:
+def space_time(view: View, quantity: Quantity, overlay: _Overlay | None = None) -> Panel:
     def draw(axes: Axes) -> None:
         time = view.frames.time
         rows = slice(0, len(time.values), math.ceil(len(time.values) / MOST_ROWS))
@@ -77,7 +78,7 @@ def space_time(view: View, quantity: Quantity, overlay: Any = None) -> Panel:
         drawn = panels.image(axes, view.axes[0], time._replace(values=time.values[rows]), values.T, scale)
         axes.set_ylim(time.values.min(), time.values.max())
         view.mark_layers(axes)
-        panels.colour_bar(drawn, axes, quantity.text, scale)
+        panels.colour_bar(drawn, axes, quantity.text, scale.extend)
         if overlay:
             overlay(axes, view, None)
 
@@ -99,7 +100,7 @@ def _profiles(view: View, quantity: Quantity, chosen: list[int]) -> Panel:
 
 
 def _planes(
-    cells: list[tuple[View, Quantity, int]], per_row: int, overlay: Any, together: bool
+    cells: list[tuple[View, Quantity, int]], per_row: int, overlay: _Overlay | None, together: bool
 ) -> list[Panel]:
     """Pictures of one quantity. They share a colour scale unless the wave fades too much for that."""
     quantity = cells[0][1]
@@ -121,7 +122,7 @@ def _planes(
             )
             last = index % per_row == per_row - 1 or index == len(cells) - 1
             if last or not shared:
-                panels.colour_bar(drawn, axes, quantity.text if last else "", scale)
+                panels.colour_bar(drawn, axes, quantity.text if last else "", scale.extend)
             if overlay:
                 overlay(axes, view, frame)
 
@@ -130,7 +131,7 @@ def _planes(
     return [panel(index) for index in range(len(cells))]
 
 
-def _nearest(saved: np.ndarray, times: Any) -> list[int]:
+def _nearest(saved: np.ndarray, times: object) -> list[int]:
     try:
         wanted = np.ravel(np.asarray(times, float))
     except (TypeError, ValueError):

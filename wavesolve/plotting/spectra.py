@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,11 +20,7 @@ from wavesolve.readers.dimensions import Coordinate, coordinate
 
 _MOST_CURVES = 48
 _DECADES = 8  # of power that a (k, ω) picture shows at most
-_THEORY: dict[str, Any] = {
-    "color": "#00b4e6",
-    "linewidth": 1.1,
-    "linestyle": (0, (5, 4)),
-}  # on dark and light
+_THEORY = {"color": "#00b4e6", "linewidth": 1.1, "linestyle": (0, (5, 4))}  # shows on dark and on light
 
 
 def by_time(dataset: xr.Dataset, name: str, chosen: list[int] | None = None) -> Panel:
@@ -53,7 +48,7 @@ def by_time(dataset: xr.Dataset, name: str, chosen: list[int] | None = None) -> 
         axes.set(xlabel=panels.labelled("wavenumber $k$", variable["k"]), ylabel=panels.plain(text))
         axes.margins(x=0)
         if len(rows) > 1:
-            panels.colour_bar(colours, axes, panels.axis_label(time), {"extend": "neither"})
+            panels.colour_bar(colours, axes, panels.axis_label(time))
 
     return draw
 
@@ -88,11 +83,13 @@ def _plane(axes: Axes, cut: xr.Dataset, name: str) -> None:
         Coordinate(dim, cut[dim].values[kept], None, {})
         for dim, kept in zip((name, "omega"), ends, strict=True)
     )
-    scale = {"norm": LogNorm(low, top), "cmap": panels.SEQUENTIAL, "extend": "min"}
+    scale = panels.Scale(LogNorm(low, top), panels.SEQUENTIAL, "min")
     drawn = panels.image(axes, across, up, np.maximum(power[np.ix_(*ends)], low), scale)
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
     if "omega_exact" in cut:
-        lines = axes.plot(cut[name].values, cut["omega_exact"].transpose(name, ...).values, **_THEORY)
+        lines = axes.plot(cut[name].values, cut["omega_exact"].transpose(name, ...).values)
+        for line in lines:
+            line.update(_THEORY)
         lines[0].set_label("theory")
         axes.legend(loc="upper center")
     axes.set(
@@ -100,13 +97,13 @@ def _plane(axes: Axes, cut: xr.Dataset, name: str) -> None:
         ylabel=panels.labelled(r"frequency $\omega$", cut["omega"]),
         **limits,
     )
-    panels.colour_bar(drawn, axes, panels.plain(cut["power"].attrs.get("long_name", "power")), scale)
+    panels.colour_bar(drawn, axes, panels.plain(cut["power"].attrs.get("long_name", "power")), scale.extend)
 
 
 def _one_mode(axes: Axes, result: xr.Dataset) -> None:
     axes.semilogy(result["omega"].values, result["power"].values, color=COLOURS[0])
     for omega in np.ravel(result.get("omega_exact", [])):
-        axes.axvline(omega, **_THEORY)
+        axes.axvline(omega).update(_THEORY)
     axes.set(xlabel=panels.labelled(r"frequency $\omega$", result["omega"]), ylabel="power")
     axes.margins(x=0)
 

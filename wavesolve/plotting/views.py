@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ class Quantity(NamedTuple):
     """A real function of a variable, to be drawn."""
 
     name: str
-    part: Any
+    part: Callable[[np.ndarray], np.ndarray]
     text: str
     signed: bool
 
@@ -74,7 +75,7 @@ class View(NamedTuple):
         values = self.frames.read(quantity.name, frames, **where)
         return quantity.part(values.reshape(len(values), *(len(one.values) for one in self.axes)))
 
-    def draw(self, axes: Axes, values: np.ndarray, scale: dict[str, Any]) -> Any:
+    def draw(self, axes: Axes, values: np.ndarray, scale: panels.Scale) -> panels.Image:
         """A plane, to scale, with the outlines of the medium and of any absorbing layers."""
         drawn = panels.image(axes, self.axes[0], self.axes[1], values, scale)
         axes.set_box_aspect(self.height)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -22,8 +22,12 @@ _ROLES = ("time", "x", "y", "z")
 _FEWEST_FRAMES = 4  # fewer numbered arrays, such as u1, u2 and u3, are more likely to be components
 
 
-def unnamed(data: Any, attrs: dict[str, Any] | None = None) -> xr.Variable:
-    return xr.Variable([f"{UNNAMED}{axis}" for axis in range(len(data.shape))], data, attrs)
+def unnamed_dims(count: int) -> list[str]:
+    return [f"{UNNAMED}{axis}" for axis in range(count)]
+
+
+def unnamed(values: np.ndarray) -> xr.Variable:
+    return xr.Variable(unnamed_dims(values.ndim), values)
 
 
 def as_dataset(
@@ -117,8 +121,7 @@ def _stacked(arrays: Arrays) -> Arrays:
         names.sort(key=series.natural)
         frames = [arrays[name] for name in names]
         key = re.sub(r"[_ -]?\*", "", pattern).strip("/") or "u"
-        stack = series.concatenated(frames, None)
-        result[key] = xr.Variable(["time", *frames[0].dims], stack, frames[0].attrs)
+        result[key] = series.concatenated(frames, "time")
         if stamp := next((name for name in frames[0].attrs if role_of(name) == "time"), None):
             result["time"] = unnamed(np.ravel([frame.attrs[stamp] for frame in frames]))
     return result

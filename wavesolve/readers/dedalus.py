@@ -44,7 +44,7 @@ def read(file: h5py.File) -> xr.Dataset:
                     label += f"_{points.size}"  # a task that was saved at other scales
                 dataset.coords[label] = points
             dims.append(label)
-        variable = xr.Variable(dims, hdf5.data(task)).isel({"time": slice(count), **fixed})
+        variable = hdf5.variable(task, dims).isel({"time": slice(count), **fixed})
         axes = [dim.label for dim in task.dims if len(dim)][1:]
         for index in np.ndindex(*(variable.sizes[label] for label in components)):
             named = all(variable.sizes[label] == len(axes) for label in components) and "constant" not in axes

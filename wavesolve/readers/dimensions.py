@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -50,7 +50,7 @@ class Coordinate(NamedTuple):
     dimension: str
     values: np.ndarray
     units: str | None
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
     rounding: float = 0.0  # of the type that the values were stored in
 
     def spacing(self) -> tuple[float, float]:
@@ -76,11 +76,11 @@ class Coordinate(NamedTuple):
             )
 
 
-def find_name(wanted: str, names: Iterable[Any]) -> str | None:
+def find_name(wanted: str, names: Iterable[Hashable]) -> str | None:
     """`wanted` as it is spelled among `names`, whatever the letter case."""
-    names = list(names)
-    alike = [name for name in names if str(name).lower() == wanted.strip().lower()]
-    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+    spelled = list(map(str, names))
+    alike = [name for name in spelled if name.lower() == wanted.strip().lower()]
+    return wanted if wanted in spelled else alike[0] if len(alike) == 1 else None
 
 
 def role_of(name: str) -> str | None:

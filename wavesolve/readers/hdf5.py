@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
+import io
+import struct
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from wavesolve.errors import InputError
+from wavesolve.io.lazy import lazy
 from wavesolve.readers.arrays import Arrays, unnamed
 from wavesolve.readers.dimensions import UNNAMED, role_of
 from wavesolve.readers.extras import library
-from wavesolve.readers.lazy import Key, lazy
 
 if TYPE_CHECKING:
     import h5py
+    from _typeshed import WriteableBuffer
 
 _COMPLEX = (("real", "imag"), ("re", "im"))
 
@@ -37,13 +41,46 @@ def opened(path: Path) -> h5py.File:
         return h5py.File(path, "r")
 
 
+def check_heaps(path: Path) -> None:
+    """Go through the file's attributes once, to refuse the damage on which HDF5 would loop for ever."""
+    if is_installed():
+        import h5py
+
+        # Any other trouble is for the reader to report, if it needs that part of the file.
+        with _Watched(path) as watched, contextlib.suppress(Exception), h5py.File(watched) as file:
+            list(file.attrs.values())
+            file.visititems(lambda _, item: list(item.attrs.values()) and None)
+        if watched.is_damaged:
+            raise OSError("a heap of its metadata is overwritten")
+
+
+class _Watched(io.FileIO):
+    """HDF5 steps through a global heap by the sizes of its objects, so it never gets past one of size 0."""
+
+    is_damaged = False
+
+    def readinto(self, buffer: WriteableBuffer, /) -> int:
+        start = self.tell()
+        if len(head := self.read(16)) == 16 and head.startswith(b"GCOL\x01"):
+            at, (end,) = 16, struct.unpack("<8xQ", head)
+            while at + 16 <= end:
+                self.seek(start + at)
+                index, size = struct.unpack("<H6xQ", self.read(16))
+                if not index and not size:
+                    self.is_damaged = True
+                    raise OSError
+                at += 16 + -(-size // 8) * 8 if index else size
+        self.seek(start)
+        return super().readinto(buffer)
+
+
 def datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     """All that hold numbers, by path."""
     import h5py
 
     found = {}
 
-    def visit(name: str, item: Any) -> None:
+    def visit(name: str, item: h5py.HLObject) -> None:
         numeric = isinstance(item, h5py.Dataset) and (
             item.dtype.kind in "fciub" or item.dtype.names in _COMPLEX
         )
@@ -58,22 +95,22 @@ def has_arrays_at_top(file: h5py.File) -> bool:
     return any("/" not in name and not item.is_scale for name, item in datasets(file).items())
 
 
-def data(item: h5py.Dataset) -> Any:
-    """A dataset as lazy data. The file is open only during a read, so that a series may have thousands."""
+def variable(item: h5py.Dataset, dims: list[str]) -> xr.Variable:
+    """A lazy one. The file is open only during a read, so that a series may have thousands."""
     path, name, parts = Path(item.file.filename).absolute(), item.name, item.dtype.names
     dtype = np.result_type(item.dtype[0], np.complex64) if parts else item.dtype
 
     def numbers(values: np.ndarray) -> np.ndarray:
         return np.asarray(values[parts[0]] + 1j * values[parts[1]] if parts else values, dtype)
 
-    def fetch(key: Key) -> np.ndarray:
+    def fetch(box: tuple[slice, ...]) -> np.ndarray:
         try:
             with opened(path) as file:
-                return numbers(file[name][key])
+                return numbers(file[name][box])
         except OSError as error:
             raise InputError(f"{name} in {path} cannot be read ({error}); copy or write it again") from None
 
-    return numbers(item[()]) if item.size <= 1 else lazy(fetch, item.shape, dtype)
+    return xr.Variable(dims, numbers(item[()])) if item.size <= 1 else lazy(dims, fetch, item.shape, dtype)
 
 
 def text(value: object) -> str:
@@ -85,12 +122,12 @@ def read(file: h5py.File) -> Arrays:
     arrays = {}
     for name, item in datasets(file).items():
         words = {key: text(item.attrs[key]) for key in ("units", "long_name") if key in item.attrs}
-        attrs: dict[str, Any] = {**words, **_stamps(item.parent), **_stamps(item)}
         dims = []
         for axis, dim in enumerate(item.dims):
             label = dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "")
             dims.append(label if label and label not in dims else f"{UNNAMED}{axis}")
-        arrays[name] = xr.Variable(dims, data(item), attrs)
+        arrays[name] = variable(item, dims)
+        arrays[name].attrs = {**words, **_stamps(item.parent), **_stamps(item)}
     if not any(role_of(name.rpartition("/")[2]) == "time" for name in arrays):
         stamps = [(key, value) for one in arrays.values() for key, value in one.attrs.items() if role_of(key)]
         if len(set(stamps)) == 1:

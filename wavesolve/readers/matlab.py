@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from wavesolve.io.lazy import lazy
 from wavesolve.readers import hdf5
-from wavesolve.readers.arrays import Arrays, unnamed
-from wavesolve.readers.lazy import Key, lazy
+from wavesolve.readers.arrays import Arrays, unnamed, unnamed_dims
 
 
 def read(path: Path) -> Arrays:
@@ -35,7 +35,7 @@ def read_hdf5(path: Path) -> Arrays:
     """Version 7.3, which is HDF5 with the axes in reverse order."""
     with hdf5.opened(path) as file:
         return {
-            name: unnamed(_reversed(unnamed(hdf5.data(item)).squeeze()))
+            name: _reversed(hdf5.variable(item, unnamed_dims(item.ndim)).squeeze())
             for name, item in hdf5.datasets(file).items()
             if not name.startswith("#")
             and hdf5.text(item.attrs.get("MATLAB_class")) != "char"
@@ -43,8 +43,8 @@ def read_hdf5(path: Path) -> Arrays:
         }
 
 
-def _reversed(stored: xr.Variable) -> object:
-    def fetch(key: Key) -> np.ndarray:
-        return stored[key[::-1]].values.T
+def _reversed(stored: xr.Variable) -> xr.Variable:
+    def fetch(box: tuple[slice, ...]) -> np.ndarray:
+        return stored[box[::-1]].values.T
 
-    return lazy(fetch, stored.shape[::-1], stored.dtype)
+    return lazy(unnamed_dims(stored.ndim), fetch, stored.shape[::-1], stored.dtype)

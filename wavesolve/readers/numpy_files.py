@@ -9,8 +9,8 @@ from typing import IO
 import numpy as np
 
 from wavesolve.errors import InputError
-from wavesolve.readers.arrays import Arrays, unnamed
-from wavesolve.readers.lazy import Key, lazy
+from wavesolve.io.lazy import lazy
+from wavesolve.readers.arrays import Arrays, unnamed, unnamed_dims
 
 
 def read(path: Path) -> Arrays:
@@ -24,10 +24,11 @@ def read(path: Path) -> Arrays:
         raise InputError(f"{path} holds {dtype}, not plain numbers; save one array of numbers")
     path = path.absolute()
 
-    def fetch(key: Key) -> np.ndarray:
-        return np.array(np.load(path, "r", allow_pickle=False)[key])
+    def fetch(box: tuple[slice, ...]) -> np.ndarray:
+        return np.array(np.load(path, "r", allow_pickle=False)[box])
 
-    return {"u": unnamed(lazy(fetch, np.load(path, "r", allow_pickle=False).shape, dtype))}
+    shape = np.load(path, "r", allow_pickle=False).shape
+    return {"u": lazy(unnamed_dims(len(shape)), fetch, shape, dtype)}
 
 
 def _archive(path: Path) -> Arrays:

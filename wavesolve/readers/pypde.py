@@ -46,9 +46,7 @@ def read(file: h5py.File) -> xr.Dataset:
         for part in itertools.product(axes, repeat=_RANKS[json.loads(field["class"])]):
             names.append(f"{label}_{''.join(part)}" if part else label)
     components = file["data"].shape[1 : -len(axes)]
-    whole = xr.Variable(
-        ["time", *(f"index_{i}" for i in range(len(components))), *axes], hdf5.data(file["data"])
-    )
+    whole = hdf5.variable(file["data"], ["time", *(f"index_{i}" for i in range(len(components))), *axes])
     for name, place in zip(names, np.ndindex(*components), strict=True):
         dataset[name] = whole[(slice(count), *place)]
     return dataset

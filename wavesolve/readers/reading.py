@@ -9,13 +9,13 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from wavesolve.errors import InputError, brief
-from wavesolve.io import open_netcdf
+from wavesolve.io import open_dataset
 from wavesolve.readers import arrays, dedalus, hdf5, matlab, numpy_files, pypde, series, tables, zarr_stores
 from wavesolve.readers.spacing import checked, with_spacing
 
@@ -77,10 +77,10 @@ def files_of(run: object) -> list[Path]:
     raise FileNotFoundError(f"{path.absolute()} does not exist; check the path and the working folder")
 
 
-def _bare(run: Any, has_spacing: bool) -> xr.Variable:
+def _bare(run: object, has_spacing: bool) -> xr.Variable:
     """An array of numpy, h5py or the like, or nested lists."""
     with contextlib.suppress(ValueError):
-        values = np.ma.filled(run * 1.0, np.nan) if np.ma.isMaskedArray(run) else np.asarray(run)
+        values = np.ma.filled(run * 1.0, np.nan) if isinstance(run, np.ma.MaskedArray) else np.asarray(run)
         if values.ndim and values.size and values.dtype.kind in "fciub" and has_spacing:
             return arrays.unnamed(values)
     raise InputError(
@@ -108,11 +108,12 @@ def _by_content(path: Path) -> xr.Dataset | arrays.Arrays:
         start = file.read(4096 + len(_HDF5))
     ending = path.suffix.lower()
     if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
+        hdf5.check_heaps(path)
         return matlab.read_hdf5(path) if start.startswith(b"MATLAB") else _hdf5(path)
     if start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
         return numpy_files.read(path)
     if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")) or ending in _NETCDF:
-        return open_netcdf(path)
+        return open_dataset(path)
     if start[:1] == b"\x80" and start[1:2] in (b"\x02", b"\x03", b"\x04", b"\x05"):
         raise InputError(
             f"{path} is a pickle, which could run code when read; save the array with numpy.save"
@@ -133,7 +134,7 @@ def _hdf5(path: Path) -> xr.Dataset | arrays.Arrays:
     """netCDF-4 is HDF5 too, and must open without h5py."""
     if path.suffix.lower() in _NETCDF or not hdf5.is_installed():
         try:
-            dataset = open_netcdf(path)
+            dataset = open_dataset(path)
         except InputError:
             if path.suffix.lower() in _NETCDF:
                 raise
@@ -150,4 +151,4 @@ def _hdf5(path: Path) -> xr.Dataset | arrays.Arrays:
             return pypde.read(file)
         if "_NCProperties" not in file.attrs or not hdf5.has_arrays_at_top(file):
             return hdf5.read(file)
-    return open_netcdf(path)
+    return open_dataset(path)

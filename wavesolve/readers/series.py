@@ -7,14 +7,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from wavesolve.errors import InputError, warn
+from wavesolve.io.lazy import lazy
 from wavesolve.readers import dimensions
-from wavesolve.readers.lazy import Key, lazy
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
@@ -84,47 +83,32 @@ def join(
         _check_numbering(paths)
     variables = {name: one.variable for name, one in first.data_vars.items() if clock and name not in names}
     for name in names:
-        dims = first[name].dims if clock else (time or "time", *first[name].dims)
-        data = concatenated([part[name].variable for part in parts], dims.index(clock) if clock else None)
-        variables[name] = xr.Variable(dims, data, first[name].attrs, first[name].encoding)
+        variables[name] = concatenated([part[name].variable for part in parts], clock or time or "time")
     dataset = xr.Dataset(
         {name: one for name, one in variables.items() if name not in coords}, coords, first.attrs
     )
     return dataset.drop_dims("probe_time", errors="ignore")  # the first file's alone would mislead
 
 
-def concatenated(parts: Sequence[xr.Variable], axis: int | None) -> Any:
-    """The lazy data of `parts` end to end along `axis`, or stacked along a new first axis."""
-    along, sizes = axis or 0, [1 if axis is None else part.shape[axis] for part in parts]
-    starts = np.cumsum([0, *sizes])
-    shape = (*parts[0].shape[:along], int(starts[-1]), *parts[0].shape[along + (axis is not None) :])
-    dtype = np.result_type(*{part.dtype for part in parts})
+def concatenated(parts: Sequence[xr.Variable], dim: str) -> xr.Variable:
+    """`parts` end to end along `dim`, lazily. If they lack it, it becomes their first."""
+    first, is_new = parts[0], dim not in parts[0].dims
+    dims = (dim, *first.dims) if is_new else first.dims
+    along, starts = dims.index(dim), np.cumsum([0, *(part.sizes.get(dim, 1) for part in parts)])
 
-    def fetch(key: Key) -> np.ndarray:
-        key, dropped = zip(
-            *(
-                (one, slice(None)) if isinstance(one, slice) else (slice(one, one + 1 or None), 0)
-                for one in key
-            ),
-            strict=True,
-        )
-        wanted = range(shape[along])[key[along]]
-        result = np.empty(np.broadcast_to(0, shape)[key].shape, dtype)
-        done = 0
-        while done < len(wanted):
-            owner = int(np.searchsorted(starts, wanted[done], "right")) - 1
-            rows = slice(
-                wanted[done] - starts[owner], min(wanted.stop - starts[owner], sizes[owner]), wanted.step
-            )
-            if axis is None:
-                values = parts[owner][key[1:]].values[None]
-            else:
-                values = parts[owner][(*key[:along], rows, *key[along + 1 :])].values
-            result[(slice(None),) * along + (slice(done, done + values.shape[along]),)] = values
-            done += values.shape[along]
-        return result[dropped]
+    def fetch(box: tuple[slice, ...]) -> np.ndarray:
+        wanted, pieces = np.arange(starts[-1])[box[along]], []
+        owners = np.searchsorted(starts, wanted, "right") - 1
+        for owner in np.unique(owners):
+            rows = wanted[owners == owner] - starts[owner]
+            key = (*box[:along], slice(rows[0], rows[-1] + 1, box[along].step), *box[along + 1 :])
+            pieces.append(parts[owner][key[1:]].values[None] if is_new else parts[owner][key].values)
+        return np.concatenate(pieces, along)
 
-    return lazy(fetch, shape, dtype)
+    shape = tuple(int(starts[-1]) if name == dim else first.sizes[name] for name in dims)
+    whole = lazy(dims, fetch, shape, np.result_type(*{part.dtype for part in parts}))
+    whole.attrs, whole.encoding = first.attrs, first.encoding
+    return whole
 
 
 def _time_dimension(
@@ -179,7 +163,7 @@ def _without_overlaps(
 def _check_alike(
     part: xr.Dataset, path: Path, first: xr.Dataset, first_path: Path, names: list[str], clock: str | None
 ) -> None:
-    def form(variable: xr.DataArray) -> list[Any]:
+    def form(variable: xr.DataArray) -> list[object]:
         return [(dim, size) if dim != clock else dim for dim, size in variable.sizes.items()]
 
     for name in names:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -11,10 +9,14 @@ from wavesolve.errors import InputError, brief, real_number
 from wavesolve.readers import dimensions
 
 
-def checked(spacing: Any) -> tuple[float, ...] | None:
+def checked(spacing: object) -> tuple[float, ...] | None:
     if spacing is None:
         return None
-    steps = list(spacing) if isinstance(spacing, list | tuple) or np.ndim(spacing) else [spacing]
+    steps = (
+        list(spacing)
+        if isinstance(spacing, list | tuple)
+        else list(np.atleast_1d(np.asarray(spacing, object)))
+    )
     if not 1 <= len(steps) <= 4:
         raise InputError(f"spacing is {brief(spacing)}; give (dt, dx), (dt, dx, dy) or (dt, dx, dy, dz)")
     return tuple(real_number(step, "spacing: a step", positive=True) for step in steps)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from wavesolve.errors import InputError
-from wavesolve.readers.arrays import Arrays, unnamed
+from wavesolve.io.lazy import lazy
+from wavesolve.readers.arrays import Arrays, unnamed_dims
 from wavesolve.readers.extras import library
-from wavesolve.readers.lazy import lazy
 
 _METADATA = ("zarr.json", ".zarray", ".zgroup")
 
@@ -38,15 +37,15 @@ def read(path: Path) -> xr.Dataset | Arrays:
             path, engine="zarr", consolidated=False, decode_times=False, decode_timedelta=False
         )
     return {
-        "u" if folder == path else folder.relative_to(path).as_posix(): unnamed(
-            lazy(array.__getitem__, array.shape, array.dtype)
+        "u" if folder == path else folder.relative_to(path).as_posix(): lazy(
+            unnamed_dims(array.ndim), array.__getitem__, array.shape, array.dtype
         )
         for folder, array in stored.items()
         if array.dtype.kind in "fciub"
     }
 
 
-def _arrays(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
+def _arrays(folder: Path) -> Iterator[tuple[Path, dict[str, object]]]:
     """The folder and the metadata of each array."""
     metadata = [json.loads((folder / name).read_bytes()) for name in _METADATA if (folder / name).is_file()]
     if len(metadata) > 1:
