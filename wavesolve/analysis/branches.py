@@ -92,7 +92,9 @@ def first_fold(
 def _ends_a_gap_at_the_top(phase: np.ndarray) -> np.ndarray:
     """The first modes after missing ones, along axis 0, in which the phase would have risen through π."""
     index = np.indices(phase.shape)[0]
-    last = np.roll(np.maximum.accumulate(np.where(np.isfinite(phase), index, 0), axis=0), 1, axis=0)
-    top, below = (np.take_along_axis(phase, np.maximum(last - back, 0), 0) for back in (0, 1))
-    gap = index - last
-    return np.isfinite(phase) & (gap > 1) & (top > np.pi / 2) & (top + (top - below) * gap > np.pi)
+    latest = np.maximum.accumulate(np.where(np.isfinite(phase), index, 0), axis=0)
+    last = np.concatenate([latest[:1], latest[:-1]])  # the measured mode before each
+    earlier = np.take_along_axis(last, last, 0)
+    top, below = (np.take_along_axis(phase, at, 0) for at in (last, earlier))
+    rise = (top - below) * (index - last) / np.maximum(last - earlier, 1)
+    return np.isfinite(phase) & (index - earlier > 2) & (top > np.pi / 2) & (top + rise > np.pi)
