@@ -137,3 +137,15 @@ def test_the_tail_of_a_pulse_costs_little_and_a_faint_late_pulse_is_kept(monkeyp
     monkeypatch.setattr(point_forces, "_LOOKS_BACK", np.empty(0))
     expected, many = solve(early)
     assert error(alone, expected) < 1e-8 and few < many
+
+
+def test_points_near_the_layers_add_up_to_a_loose_tol():
+    rng, grid = np.random.default_rng(3), ws.Grid((-6, 6, 40), (-6, 6, 36), boundary=ws.Absorbing(1.5))
+    places, delay = rng.uniform(-4, 4, (2, 12)), rng.uniform(0, 3, 12)
+
+    def solve(pick, tol):
+        source = ws.Source(ws.Point(*places[:, pick]), "exp(-(t - 5)^2/2)", delay=delay[pick])
+        return ws.solve(ws.Wave(damping=0.02, source=source), grid, t_end=32, tol=tol).u[-1]
+
+    expected = sum(solve(group, 1e-9) for group in np.arange(12).reshape(-1, 4))
+    assert error(solve(slice(None), 1e-3), expected) < 1e-3

@@ -39,8 +39,10 @@ class Emitter(ABC):
 
     shape: tuple[int, ...]
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Operator, tol: float) -> None:
         self.operator = operator
+        #: Below this share of the peak, which far exceeds the waves, the layers' companion is left out.
+        self._negligible = max(tol / 100, 64 * float(np.finfo(operator.domain.dtype).eps))
 
     @abstractmethod
     def __call__(self, times: np.ndarray) -> np.ndarray:
@@ -118,14 +120,13 @@ class Profile(Emitter):
     shape = ()
 
     def __init__(self, operator: Operator, drive: Drive, tol: float) -> None:
-        super().__init__(operator)
+        super().__init__(operator, tol)
         self.signal, self.profile = drive.signal, np.broadcast_to(drive.profile, operator.shape)
         self._flat = (self.profile if drive.profile.shape != operator.shape else drive.profile).ravel()
         # The companion is that of an impulse whose peak is 1 per unit of the fastest wave's time, which
         # fits any precision.
         self._reference = math.sqrt(operator.unit) / (self.peak or 1)
-        negligible = max(tol / 100, 64 * float(np.finfo(operator.domain.dtype).eps))
-        self._companion = operator.companion(self.profile * self._reference, negligible)
+        self._companion = operator.companion(self.profile * self._reference, self._negligible)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         return self.signal(times)
@@ -149,7 +150,7 @@ class Profile(Emitter):
 
 class Array(Emitter):
     def __init__(self, operator: Operator, points: PointSources, tol: float) -> None:
-        super().__init__(operator)
+        super().__init__(operator, tol)
         self.points, self.shape, self._tol = points, (operator.shape[0], points.count), tol
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
@@ -170,7 +171,7 @@ class Array(Emitter):
 
     @cached_property
     def _has_companion(self) -> bool:
-        return self.operator.companion(self._pattern() / self.peak, self._tol) is not None
+        return self.operator.companion(self._pattern() / self.peak, self._negligible) is not None
 
     def add(self, strength: np.ndarray, v: np.ndarray, memory: np.ndarray) -> None:
         if not self._has_companion:
