@@ -44,7 +44,11 @@ def arrays():
     cases = [(kind, PROBES) for kind in ("amplitudes", "delays", "record", "noise")] + [("delays", None)]
     for box in BOXES:
         pairs = (
-            best_times(*(partial(run, box, ring(count, kind), 0, probes) for count in (1, 1000)), rounds=1)
+            best_times(
+                *(partial(run, box, ring(count, kind), 0, probes) for count in (1, 1000)),
+                seconds=0.5,
+                rounds=1,
+            )
             for kind, probes in cases
         )
         yield [box, *(f"{duration(many)} ({many / one:.1f}×)" for one, many in pairs)]
@@ -54,7 +58,7 @@ def losses():
     dampings = 0.02, *(ws.PowerLaw(0.01, power, 0.5) for power in (1, 1.5, 2))
     for box in BOXES:
         plain, *laws = best_times(
-            *(partial(run, box, ring(1, "delays"), each) for each in dampings), rounds=2
+            *(partial(run, box, ring(1, "delays"), each) for each in dampings), seconds=0, rounds=2
         )
         yield [box, duration(plain), *(f"{time / plain:.1f}×" for time in laws)]
 

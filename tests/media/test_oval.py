@@ -12,19 +12,19 @@ PRECISIONS = ("single", "double")
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_it_holds_the_spectrum_within_its_room_and_sums_the_exponential(seed):
+def test_it_holds_the_spectrum_within_its_margin_and_sums_the_exponential(seed):
     rng = np.random.default_rng(seed)
     width, height, right = 10 ** rng.uniform(-4, 2), 10 ** rng.uniform(-2, 1), rng.choice([0, 0.01])
     left, shoulder = right - width, right - width * rng.choice([1, rng.random()])
     h = rng.choice([1, 1, -1]) * 10 ** rng.uniform(-3, 2) / np.hypot(width, height)
     h = max(h, -3 / max(abs(left), 1e-9))
-    oval = Oval.around(Spectrum(left, shoulder, right, height), h, room := 2 / abs(h))
+    oval = Oval.around(Spectrum(left, shoulder, right, height), h, margin := 2 / abs(h))
     points = np.r_[left, right, np.linspace(shoulder, right, 9) + 1j * height]
 
     for point in (points - oval.centre) / oval.capacity:
         assert np.abs(np.roots([1, -point, oval.q1, oval.q2])).max() < 1 + 1e-9
     edge = oval.nodes(2 * round(oval.terms) + 16)
-    assert (edge.real.max() - right if h > 0 else left - edge.real.min()) < room * (1 + 1e-9)
+    assert (edge.real.max() - right if h > 0 else left - edge.real.min()) < margin * (1 + 1e-9)
 
     x, terms = (points - oval.centre) / oval.capacity, [np.zeros(11), np.zeros(11), np.ones(11)]
     for k in range(1, round(oval.terms) + 1):

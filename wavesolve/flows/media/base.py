@@ -117,7 +117,7 @@ class PointFlow(Flow):
         return self.operator.known_growth
 
     def sample(self) -> np.ndarray:
-        self.probes.watch(self.fields(self.state)[0])
+        self.probes.record(self.fields(self.state)[0])
         return self.probes.collect()[0]
 
     def blank_samples(self, offsets: np.ndarray) -> np.ndarray:

@@ -106,17 +106,17 @@ class ChebyshevFlow(PointFlow):
         count = terms_needed(step.sizes, self._allowed(t, h))
         views = views or Views(np.empty(0), np.empty(0))
 
-        def watching(motion: Sequence[np.ndarray]) -> Callable[[np.ndarray], None] | None:
+        def observer(motion: Sequence[np.ndarray]) -> Callable[[np.ndarray], None] | None:
             """`motion` has u and v of the nodes' oscillators at the views."""
             parts = zip(views.values, motion, strict=False)
             collectors = [collector(totals, fit(values, False)) for totals, values in parts]
-            return together([*collectors, self.probes.watch] if len(offsets) else collectors)
+            return together([*collectors, self.probes.record] if len(offsets) else collectors)
 
         change, free = np.zeros_like(fields), []
         if len(views.offsets):
             free = list(propagator(step.nodes, views.offsets[:, None], self.damping)[:4])
-        self._series.add(fields[0], step.from_u[:, :count], change, True, watching(free[::2]))
-        self._series.add(fields[1], step.from_v[:, :count], change, False, watching(free[1::2]))
+        self._series.add(fields[0], step.from_u[:, :count], change, True, observer(free[::2]))
+        self._series.add(fields[1], step.from_v[:, :count], change, False, observer(free[1::2]))
         if len(offsets):
             traces = Traces(step.nodes, self.damping, offsets, self.domain.poll)
             samples += traces.free(*np.split(self.probes.collect(), 2))
@@ -126,8 +126,8 @@ class ChebyshevFlow(PointFlow):
                 [signal_response(drive.signal, step.nodes, t, end, self.damping) for end in ends]
             )
             if responses.any():
-                watch = watching(list(responses[:-1].swapaxes(0, 1)))
-                self._series.add(drive.profile, fit(responses[-1], False)[:, :count], change, False, watch)
+                observe = observer(list(responses[:-1].swapaxes(0, 1)))
+                self._series.add(drive.profile, fit(responses[-1], False)[:, :count], change, False, observe)
                 if len(offsets):
                     samples += traces.driven(self.probes.collect(), drive.signal, t)
         fields += change

@@ -67,7 +67,7 @@ class FaberFlow(PointFlow):
         is_fed = problem.is_nonlinear or self.emitters or problem.sources.moving or operator.growth
         is_symmetric = operator.modes is None or not operator.modes.is_matrix
         has_memory = self.domain.anywhere(operator.memory_size)
-        #: Whether the energy is being watched.
+        #: Whether the energy is being checked.
         self.must_decay = self.domain.is_open and has_memory and is_symmetric and not is_fed
         self._highest, self._lowest = 0.0, math.inf
 
@@ -122,10 +122,10 @@ class FaberFlow(PointFlow):
                 own = Views(views.offsets[seen] - step * h, views.values[:, seen])
                 self._advance(t + step * h, h, offsets[some] - step * h, samples[some], own)
         if self.must_decay:
-            self.watch_energy(t + steps * h, self.energy())
+            self.check_energy(t + steps * h, self.energy())
         return samples
 
-    def watch_energy(self, t: float, energy: float) -> None:
+    def check_energy(self, t: float, energy: float) -> None:
         """No matched layer is stable in every medium. Where nothing else can add energy, say if one does."""
         self._highest, self._lowest = max(self._highest, energy), min(self._lowest, energy)
         if energy > _REBOUND * self._lowest + _NEGLIGIBLE * self._highest:
@@ -163,13 +163,13 @@ class FaberFlow(PointFlow):
     def _oval(self, h: float, rule: str) -> Oval:
         """The midpoint rule's pole at 2/h must stay outside it."""
         growth = self._growth(h)
-        room = _GROWTH / abs(h) - growth if rule == "exact" else 1 / abs(h) - growth / 2
-        if room <= 0:
+        margin = _GROWTH / abs(h) - growth if rule == "exact" else 1 / abs(h) - growth / 2
+        if margin <= 0:
             raise InputError(
                 f"dt = {abs(h):g} is too long for midpoint here, since a mode grows by more than two "
                 f"e-folds in one step; keep dt below {2 / growth:.3g}"
             )
-        return Oval.around(self._spectrum, h, room).rounded(self.domain.dtype)
+        return Oval.around(self._spectrum, h, margin).rounded(self.domain.dtype)
 
     def _advance(self, t: float, h: float, offsets: np.ndarray, samples: np.ndarray, views: Views) -> None:
         """One step of the exact flow, which adds the probes at the `offsets` to the `samples`."""
@@ -197,8 +197,8 @@ class FaberFlow(PointFlow):
             else:
                 self._advance_by_moments(t, h, offsets, samples, views)
                 return
-        watch = self._watching(offsets, views, lambda: self._free(step, views.offsets))
-        self.state += self.sums(self.state, step.oval, step.change[:count], watch, smooth)
+        observe = self._observer(offsets, views, lambda: self._free(step, views.offsets))
+        self.state += self.sums(self.state, step.oval, step.change[:count], observe, smooth)
         if len(offsets):
             terms = self.probes.collect()
             for first in range(0, len(offsets), _SAMPLES_AT_ONCE):
@@ -228,24 +228,24 @@ class FaberFlow(PointFlow):
         series = at(offsets)
         size, kick = np.abs(series[-1]).max() or np.abs(h), self.operator.at_rest()
         emitter.add(size, *self.operator.driven_parts(kick))
-        watch = self._watching(offsets, views, lambda: at(views.offsets)[:-1] / size)
-        self.state += self.sums(kick, step.oval, series[-1] / size, watch)
+        observe = self._observer(offsets, views, lambda: at(views.offsets)[:-1] / size)
+        self.state += self.sums(kick, step.oval, series[-1] / size, observe)
         if len(offsets):
             samples += np.tensordot(series[:-1] / size, self.probes.collect(), 1)
 
-    def _watching(
+    def _observer(
         self, offsets: np.ndarray, views: Views, weights: Callable[[], np.ndarray]
     ) -> Callable[[np.ndarray], None]:
         """What to do with u and v of each term. `weights` gives the terms' shares in the views."""
         collectors = [collector(totals, weights()) for totals in views.values if len(totals)]
 
-        def watch(fields: np.ndarray) -> None:
+        def observe(fields: np.ndarray) -> None:
             if len(offsets):
-                self.probes.watch(fields[0])
+                self.probes.record(fields[0])
             for collect, part in zip(collectors, fields, strict=False):
                 collect(part)
 
-        return watch
+        return observe
 
     def _checks(
         self, emitter: Emitter, t: float, h: float, count: int

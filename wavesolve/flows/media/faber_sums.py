@@ -66,11 +66,11 @@ class FaberSums:
         start: np.ndarray,
         oval: Oval,
         series: np.ndarray,
-        watch: Callable[[np.ndarray], None] | None = None,
+        observe: Callable[[np.ndarray], None] | None = None,
         injected: Sequence[Injected] = (),
         backwards: bool = False,
     ) -> np.ndarray:
-        """Σ series[k] F_k(A) start, in an array that the next call reuses. `watch` sees each term's u and v.
+        """Σ series[k] F_k(A) start, in an array that the next call reuses. `observe` sees each term's fields.
 
         Term k + 1 gains the k-th of the strengths that are `injected`. `backwards` sums by Clenshaw's rule,
         and then it is the k-th term from the last that gains them, inside the sum.
@@ -92,8 +92,8 @@ class FaberSums:
                 kernels.add_scaled(now.state, series[count - 1 - k], start)
             for each in injected if k or backwards else ():
                 next(each.adders)(now.v, now.memory)
-            if watch:
-                watch(now.fields)
+            if observe:
+                observe(now.fields)
         # Inside the oval the terms stay within a power of k of the first.
         if 1e-30 < size < 1e30 and not self._norm(now.state) < 1e6 * size:
             raise outside_bound(math.sqrt(operator.ceiling))

@@ -128,7 +128,7 @@ class Iterates:
         gain = _gain(size)
         if start is not None:
             np.multiply(start, gain, u, casting="same_kind")
-        probes.watch(u)
+        probes.record(u)
         for n in range(count - 1):
             if size:
                 restore()
@@ -138,7 +138,7 @@ class Iterates:
             if not n:  # v is odd, so it gains only half of the first kick
                 v /= 2
                 u -= step * v
-            probes.watch(u)
+            probes.record(u)
         return probes.collect().astype(float) / gain
 
     def run(
@@ -150,12 +150,12 @@ class Iterates:
         first: int,
         length: float,
         restart: float | None,
-        watch: Callable[[np.ndarray], None] | None,
+        observe: Callable[[np.ndarray], None] | None,
     ) -> tuple[Scaled, Scaled | None]:
         """The true state `length` steps after the `base`, and the leapfrog state `restart` steps after it.
 
         Each emitter has its `impulses`, and the sizes of its earlier strengths.
-        With a `restart` the base is overwritten. Iterates are read, and shown to `watch`, from `first` on.
+        With a `restart` the base is overwritten. Iterates are read, and shown to `observe`, from `first` on.
         Where that is not 0, the run is just starting, and its sources spread to before the base.
         """
         operator = self.operator
@@ -201,8 +201,8 @@ class Iterates:
             if base and n == 0:
                 kernels.add_scaled(state, gain / base.gain, base.state)
                 is_at_rest = False
-            if watch and n >= first:
-                watch(u)
+            if observe and n >= first:
+                observe(u)
             for total, start, row, values in () if is_at_rest else terms:
                 if 0 <= n - start < len(row):
                     kernels.add_scaled(total, row[n - start], values)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The ovals on offer: shares of the room on the growing side, lengths over the least that would do, and
+# The ovals on offer: shares of the margin on the growing side, lengths over the least that would do, and
 # flatness, from an ellipse to a side with no curvature. The last axis is for the radii of Cauchy's bound.
 _OVERHANGS = np.geomspace(1, 1 / 16, 5).reshape(-1, 1, 1, 1)
 _LENGTHS = (1 + np.geomspace(1e-3, 2, 10)).reshape(-1, 1, 1)
@@ -46,8 +46,8 @@ class Oval(NamedTuple):
     terms: float
 
     @classmethod
-    def around(cls, spectrum: Spectrum, h: float, room: float) -> Oval:
-        """The best for a step of `h` that passes the spectrum by at most `room` on the side that grows.
+    def around(cls, spectrum: Spectrum, h: float, margin: float) -> Oval:
+        """The best for a step of `h` that passes the spectrum by at most `margin` on the side that grows.
 
         In the angle θ of z, it lies a (1 − f) s + a f s²/2 behind its front, where s = 1 − cos θ and f is
         the flatness. Its height is (b + a f cos θ / 2) sin θ, so each corner sets a least b.
@@ -56,7 +56,7 @@ class Oval(NamedTuple):
         width = max(right - left, 1e-6 * height)
         height, f = max(height, 1e-6 * width), _FLATNESS
         corners = (0.0, right - shoulder) if h > 0 else (shoulder - left, width)
-        overhang = min(room, math.hypot(width, height) / 4) * _OVERHANGS
+        overhang = min(margin, math.hypot(width, height) / 4) * _OVERHANGS
         a = (width + overhang) / 2 * _LENGTHS
         b = 0.6 * a * f  # below a f / 2 the edge would cross itself
         for corner in corners:

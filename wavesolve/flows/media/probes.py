@@ -14,7 +14,7 @@ _BATCH = 2**19
 
 
 class PointProbes:
-    """Call `watch` on arrays (components, *local shape), and then `collect`."""
+    """Call `record` on arrays (components, *local shape), and then `collect`."""
 
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
         assert problem.probes is not None
@@ -28,7 +28,7 @@ class PointProbes:
         self._batch = np.empty((count if count > 1 else 0, *shape), dtype)
         self._waiting = 0
 
-    def watch(self, values: np.ndarray) -> None:
+    def record(self, values: np.ndarray) -> None:
         if not len(self._batch):
             self._samples.append(self._operator.sample(values[None]))
             return
@@ -43,7 +43,7 @@ class PointProbes:
         self._waiting = 0
 
     def collect(self) -> np.ndarray:
-        """(arrays watched since the last call, components, probes), on all ranks."""
+        """(arrays recorded since the last call, components, probes), on all ranks."""
         self._sample_batch()
         values, self._samples = np.concatenate(self._samples), []
         return self._comm.sum(values)

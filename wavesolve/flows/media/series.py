@@ -107,9 +107,9 @@ class Series:
         coefficients: np.ndarray,
         sums: np.ndarray,
         stepwise: bool = False,
-        watch: Callable[[np.ndarray], None] | None = None,
+        observe: Callable[[np.ndarray], None] | None = None,
     ) -> None:
-        """Add two functions of Ω², times `values`, to the two `sums`. `watch` is shown each term."""
+        """Add two functions of Ω², times `values`, to the two `sums`. `observe` is shown each term."""
         operator, (term, step, raw) = self.operator, np.empty((3, *sums.shape[1:]), sums.dtype)
         domain, real = operator.domain, term.dtype.type
         term[...], step[...] = values, 0
@@ -118,8 +118,8 @@ class Series:
         firsts, seconds = coefficients.astype(real)
         for total, weight in zip(sums, (firsts[0], seconds[0]), strict=True):
             total += np.multiply(term, weight, raw)
-        if watch:
-            watch(term)
+        if observe:
+            observe(term)
         flat = [part.reshape(len(term), -1) for part in (term, step, raw, *sums)]
         fixed, factor = (*flat[:3], operator.scale, operator.extra), real(2 / operator.reach)
         for k in range(1, len(firsts)):
@@ -130,8 +130,8 @@ class Series:
                     kernels.chebyshev_term, *fixed, factor, stepwise, firsts[k], flat[3], seconds[k], flat[4]
                 )
                 factor = real(4 / operator.reach)
-            if watch:
-                watch(term)
+            if observe:
+                observe(term)
         # Within the bound no term is larger than the first, and beyond it they grow exponentially.
         if 1e-60 < size < 1e60 and not operator.inner(term, term) < 4 * size:
             raise outside_bound(operator.ceiling**0.5)

@@ -191,7 +191,7 @@ class SubstitutionFlow(Flow):
             except TooFastError:
                 continue
             self._run = run
-            self._watch_energy(t)
+            self._check_energy(t)
             if is_at_rest:
                 del series.state
             else:
@@ -268,24 +268,26 @@ class SubstitutionFlow(Flow):
         error = min(self._error, max(self._share, least))
         lag = FrequencyMap(run.courant, min(error, plan.error)).lag
         restart = length - lag if length - lag >= restartable else None
-        watch = self._probes(run).watch if early < len(offsets) else None
+        observe = self._probes(run).record if early < len(offsets) else None
         base, self._view = self._base, None
         if restart:  # the steps may overwrite the old base
             self._base = None
-        self._view, base = self._iterates(run).run(plan, step, base, impulses, first, length, restart, watch)
+        self._view, base = self._iterates(run).run(
+            plan, step, base, impulses, first, length, restart, observe
+        )
         if restart:
             self._base, run.base_time = base, run.base_time + restart * step
             self._error, self._restarts = error, self._restarts + 1
-        if watch:
+        if observe:
             traces = self._probes(run).collect()
             values = plan.read(traces.reshape(len(traces), -1), first, times[early:])
             samples[early:] = values.reshape(-1, *traces.shape[1:]) / self._view.gain
-        self._watch_energy(end)
+        self._check_energy(end)
         return samples
 
-    def _watch_energy(self, t: float) -> None:
+    def _check_energy(self, t: float) -> None:
         if isinstance(self.series, FaberFlow) and self.series.must_decay:
-            self.series.watch_energy(t, self.energy())
+            self.series.check_energy(t, self.energy())
 
     def _settle(self) -> None:
         """Stop leapfrog, and bring the series' state to the present."""
@@ -328,7 +330,7 @@ class SubstitutionFlow(Flow):
     def sample(self) -> np.ndarray:
         if not self._view:
             return self.series.sample()
-        self.series.probes.watch(self._field(0))
+        self.series.probes.record(self._field(0))
         return self.series.probes.collect()[0]
 
     def snapshot(self) -> np.ndarray:

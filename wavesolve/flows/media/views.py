@@ -26,11 +26,11 @@ def collector(totals: np.ndarray, weights: np.ndarray) -> Callable[[np.ndarray],
     return collect
 
 
-def together(watchers: list[Callable[[np.ndarray], None]]) -> Callable[[np.ndarray], None] | None:
+def together(observers: list[Callable[[np.ndarray], None]]) -> Callable[[np.ndarray], None] | None:
     """One function that shows a term to them all."""
 
-    def watch(term: np.ndarray) -> None:
-        for each in watchers:
+    def observe(term: np.ndarray) -> None:
+        for each in observers:
             each(term)
 
-    return watch if watchers else None
+    return observe if observers else None
