@@ -93,6 +93,7 @@ def test_a_trace_at_uneven_times(table):
         ("1,234;2,345\n3,456;4,567\n", "decimals or thousands"),
         ("t,u\n0,1.5\nnan,2.5\n2,1.5\n", "line 3: a time or a position is missing"),
         ("t,x,u\n" + text(POINTS[:, :2]), "holds only the coordinates"),
+        ("t," + text([X]) + text(np.c_[T, U[:, :-1]]), "column 6, at .*, has no values"),
         ("t,,0.25,0.5,0.75,1\n" + text(np.c_[T, U]), "column 2 has no position"),
         ("t,nan,0.25,0.5,0.75,1\n" + text(np.c_[T, U]), "line 1: 'nan' is not a number"),
         ("t,x,u\n", "no line of it is a row of numbers"),

@@ -77,7 +77,12 @@ def read_table(path: Path) -> Table:
     values = [_numbers(row, width, comma, f"{path}, line {n}") for n, row in rows]
     table = np.array(values)
     header = _header(above, separator, width)
+    if header:
+        table = np.pad(table, [(0, 0), (0, len(header) - width)], constant_values=np.nan)
     filled = ~np.isnan(table).all(axis=0)
+    for column, label in enumerate(header or ()):
+        if not filled[column] and number(label) is not None:
+            raise InputError(f"{path}: column {column + 1}, at {label}, has no values; fill it in")
     if header and any(map(role_of, header)):
         for (line, _), row in zip(
             rows, table[:, filled & [bool(role_of(one)) for one in header]], strict=True
@@ -189,7 +194,7 @@ def _numbers(row: list[str], width: int, comma: bool, place: str) -> np.ndarray:
 
 
 def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
-    """The columns' labels, from the lines just above the numbers. A row of units may follow them."""
+    """The labels of `width` columns or more, from the lines just above the numbers. A row of units may follow them."""
     found = []
     for line in lines[-2:]:
         line = re.sub(r" +(?=[(\[])", "", line.strip("\r\n ").lstrip(_COMMENTS))
@@ -197,7 +202,7 @@ def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
         if cells := next((cells for cells in options if len(cells) == width), None):
             found.append(cells)
         elif separator != " " and any(map(role_of, (labels := _split(line, separator))[:width])):
-            found += [labels[:width]] * (len(labels) > width)  # its last columns are empty
+            found += [labels] * (len(labels) > width)  # its last columns are empty
     is_units = found and all(
         re.fullmatch(r"[(\[].*[)\]]|[mµunpf]?s|[cmµnk]?m|-?", cell) for cell in found[-1][:1]
     )
