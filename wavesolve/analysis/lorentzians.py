@@ -36,9 +36,14 @@ class Peak(NamedTuple):
     power: np.ndarray  # the sum of the periodogram above the floor
 
 
-def peaks(power: np.ndarray, places: int, channels: int, signed: bool) -> list[Peak]:
-    """The strongest peaks in each row of `power`, which is the sum of so many `channels`' periodograms."""
-    modes, size = power.shape
+def peaks(power: np.ndarray, waves: int, channels: int, signed: bool) -> list[Peak]:
+    """The strongest peaks in each row of `power`, which is the sum of so many `channels`' periodograms.
+
+    There are places for the expected `waves`, and for one more in each direction.
+    """
+    (modes, size), places = power.shape, waves + 1 + signed
+    # Chance splits one peak in a hundred at the lower level, which is for when a neighbour is expected.
+    evidence = _FURTHER * (1 if waves > 1 + signed else 2)
     centres, widths = _candidates(power, places, channels, signed)
     found = np.full((5, modes, places, 2), np.nan)  # the fields of a Peak, for one line or for two
     taken = np.zeros((modes, places), bool)
@@ -60,12 +65,12 @@ def peaks(power: np.ndarray, places: int, channels: int, signed: bool) -> list[P
         reach = np.maximum(_REACH * width / 2, 2 * _REACH) + _REACH
         is_near = (np.abs(apart) < 0.75 * reach[:, None]) & (np.arange(places) > place)
         ends = _ends(centre, np.where(is_near, np.nan, apart), size, signed)
-        lines, is_pair = _Band(part, start, reach, ends, channels).two_lines(start, width)
+        lines, is_pair = _Band(part, start, reach, ends, channels).two_lines(start, width, evidence)
         if (again := np.flatnonzero(is_pair)).size:
             pair, pair_widths = lines[:2, again]
             reach = np.ptp(pair, axis=1) / 2 + _REACH * np.maximum(pair_widths.max(axis=1), 1)
             band = _Band(part[again], pair.mean(axis=1), reach, ends[:, again], channels)
-            lines, is_pair = band.two_lines(start[again], width[again], (pair, pair_widths))
+            lines, is_pair = band.two_lines(start[again], width[again], evidence, (pair, pair_widths))
             rows, lines = rows[again[is_pair]], lines[:, is_pair]
             found[:, rows, place] = lines
             distance = np.abs(wrapped(centres[rows, :, None] - lines[0, :, None], size))
@@ -182,9 +187,13 @@ class _Band:
         return fit.peaks, self._stands_out(fit)
 
     def two_lines(
-        self, centre: np.ndarray, width: np.ndarray, start: tuple[np.ndarray, np.ndarray] | None = None
+        self,
+        centre: np.ndarray,
+        width: np.ndarray,
+        evidence: float,
+        start: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Two Lorentzians in place of the one near `centre`, and whether the band plainly holds both."""
+        """Two Lorentzians in place of the one near `centre`, and whether the band holds that much `evidence` of both."""
         one = self._fit(centre[:, None], width[:, None])
         if start:
             fit = self._fit(*start)
@@ -195,10 +204,10 @@ class _Band:
             added = self._fit(np.column_stack([centre, other]), np.column_stack([width, width]))
             fit = fit.or_better(added)
         centres, widths, doubts = fit.peaks[:3]
-        is_pair = (one.cost - fit.cost) / fit.scatter > _FURTHER
+        is_pair = (one.cost - fit.cost) / fit.scatter > evidence
         # Two lines may only be drawing one peak of another shape, or with no dip between them.
         is_pair &= (self._fit(one.peaks[0], one.peaks[1], _STEEP).cost - fit.cost) / fit.scatter > 2
-        is_pair &= np.ptp(centres, axis=1) > np.sum(np.maximum(1.1 * widths + 1, doubts), axis=1)
+        is_pair &= np.ptp(centres, axis=1) > np.sum(np.maximum(widths + 3, doubts), axis=1)
         is_pair &= (np.abs(centres - self.origin) < self.reach).all(axis=1)
         is_pair &= ((centres - widths > self.ends[0]) & (centres + widths < self.ends[1])).all(axis=1)
         return fit.peaks, is_pair & self._stands_out(fit)

@@ -144,7 +144,7 @@ class Measurement:
             spans = [np.inf] if expected is None or not expected.size else np.ptp(expected, axis=0)
             is_flat = min(spans) * series.count < 4 * np.pi  # then the branch itself looks like a drive
             may_be_driven = self._may_be_driven and not is_flat
-            return ridge.find_waves(series, self.clock, count + 1 + series.signed, may_be_driven)
+            return ridge.find_waves(series, self.clock, count, may_be_driven)
         order = count if series.signed else 2 * count
         if fitting.highest_order(series.count, series.channels) < order:
             needed = next(

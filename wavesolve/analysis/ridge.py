@@ -21,9 +21,9 @@ _CLIFF = 10  # the ratio of their power on the two sides of a drive's edge, at l
 _SCATTERED = 0.05  # of a wave's power, which uneven frames may show at other frequencies
 
 
-def find_waves(series: Series, clock: Clock, places: int, may_be_driven: bool) -> tuple[Waves, Balance]:
-    """Up to `places` peaks in each mode, as waves whose decay is the half-width."""
-    waves, balance = components.empty(series, places)
+def find_waves(series: Series, clock: Clock, count: int, may_be_driven: bool) -> tuple[Waves, Balance]:
+    """`count` peaks in each mode and some spare ones, as waves whose decay is the half-width."""
+    waves, balance = components.empty(series, count + 1 + series.signed)
     size = series.count if clock.ticks is None else int(min(clock.ticks[-1] + 1.5, 16 * series.count))
     unit, done = 2 * np.pi / size, 0
     sense = -np.sign(clock.step) if series.signed else 1
@@ -50,7 +50,7 @@ def find_waves(series: Series, clock: Clock, places: int, may_be_driven: bool) -
             power /= total[:, None]
             power[:, 0] = (power[:, 1] + power[:, -1]) / 2  # the mean was taken out
             power += 1e-12 * power.max(axis=1, keepdims=True) + 1e-100
-            for place, peak in enumerate(lorentzians.peaks(power, places, series.asked, series.signed)):
+            for place, peak in enumerate(lorentzians.peaks(power, count, series.asked, series.signed)):
                 found = np.isfinite(peak.centre) & (variance > series.asked * (3 * series.rounding) ** 2)
                 found &= peak.power > _SCATTERED * (clock.ticks is not None)
                 if len(witnesses) and found.any():
