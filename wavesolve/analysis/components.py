@@ -54,7 +54,10 @@ def empty(series: Series, places: int) -> tuple[Waves, Balance]:
 
 
 def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -> tuple[Waves, Balance]:
-    """The waves in each mode that the `needed` exponents and some spare ones make."""
+    """The waves in each mode that the `needed` exponents and some spare ones make.
+
+    Where the frames `may_be_driven`, a fit that is not exact must be confirmed on parts of the record.
+    """
     order = min(needed + 2, fitting.highest_order(series.count, series.channels))
     fitter, parts, is_interpolated = _Fitter(clock.ticks, slice(None), order, series.rounding), [], False
     if may_be_driven and series.index.size:
@@ -128,11 +131,9 @@ def _with_spares(fitter: _Fitter, sample: np.ndarray, needed: int, most: int) ->
         return best
     noise = best.noise_in(sample)
     for order in range(best.order + 2, min(needed + _MOST_SPARES, 2 * most // 3) + 1, 2):
-        if (
-            noise > 100 * fitter.rounding
-            and (less := best._replace(order=order).noise_in(sample)) < noise / 3
-        ):
-            best, noise = best._replace(order=order), less
+        fuller = best._replace(order=order)
+        if noise > 100 * fitter.rounding and (less := fuller.noise_in(sample)) < noise / 3:
+            best, noise = fuller, less
     return best
 
 

@@ -193,7 +193,7 @@ class _Band:
         evidence: float,
         start: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Two Lorentzians in place of the one near `centre`, and whether the band holds that much `evidence` of both."""
+        """Two Lorentzians in place of the one near `centre`, and whether there is that much `evidence`."""
         one = self._fit(centre[:, None], width[:, None])
         if start:
             fit = self._fit(*start)

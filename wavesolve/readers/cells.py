@@ -194,7 +194,7 @@ def _numbers(row: list[str], width: int, comma: bool, place: str) -> np.ndarray:
 
 
 def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
-    """The labels of `width` columns or more, from the lines just above the numbers. A row of units may follow them."""
+    """The labels of `width` columns or more, from the lines just above the numbers. Units may follow."""
     found = []
     for line in lines[-2:]:
         line = re.sub(r" +(?=[(\[])", "", line.strip("\r\n ").lstrip(_COMMENTS))

@@ -48,8 +48,10 @@ def check_heaps(path: Path) -> None:
 
         # Any other trouble is for the reader to report, if it needs that part of the file.
         with _Watched(path) as watched, contextlib.suppress(Exception), h5py.File(watched) as file:
-            list(file.attrs.values())
-            file.visititems(lambda _, item: list(item.attrs.values()) and None)
+            names = ["/"]
+            file.visit(names.append)
+            for name in names:
+                list(file[name].attrs.values())
         if watched.is_damaged:
             raise OSError("a heap of its metadata is overwritten")
 
