@@ -229,6 +229,18 @@ def test_a_weak_wave_is_held_to_the_linearised_equation(potential, rest, mass2):
     assert abs(result.error).max() < 1e-9
 
 
+def test_the_sidebands_of_a_weak_nonlinear_term_do_not_hide_the_waves():
+    now = before = np.random.default_rng(0).normal(size=64)
+    saved = []
+    for _ in range(160):  # leapfrog for u_tt = u_xx − u − u³/1000, with Δx = 1 and Δt = 0.1
+        saved.append(now)
+        force = np.roll(now, 1) + np.roll(now, -1) - 3 * now - 1e-3 * now**3
+        now, before = 2 * now - before + 0.01 * force, now
+    result = ws.dispersion(saved[::4], spacing=(0.4, 1), theory="20*arcsin(sqrt(3 - 2*cos(k))/20)")
+    assert result.omega.notnull().mean() > 0.5
+    assert abs(result.error).max() < 5e-3
+
+
 def test_a_run_is_linearised_by_default():
     grid = ws.Grid(x=(0, 2 * np.pi, 16))
     run = ws.solve(

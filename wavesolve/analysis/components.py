@@ -19,6 +19,7 @@ _BATCH = 2**16  # numbers fitted at once
 _AGREEMENT = 0.5  # radians between a fitted phase and the one from u_t
 _SAMPLED = 512  # frames on which the number of exponents is chosen
 _MOST_SPARES = 8
+_FAINT = 0.05  # of a wave's amplitude: a sideband from a weak nonlinear term
 _ALIKE = 0.02  # channels that differ by less may differ only by their noise
 # Limits of `_blur`. The uncertainty is linearised, which holds only while exponents are distinct.
 _DISTINCT, _SHARP, _EXACT = 1 / 30, 3e-4, 1e-7
@@ -81,11 +82,11 @@ def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -
             batch, rows = batch[loud], rows[loud]
             fit = fitter.fit(batch, noise)
             if may_be_driven:
-                crowded = _is_crowded(fit.exponent, series.count if clock.ticks is None else clock.ticks[-1])
-                fit.uncertainty[crowded & (_blur(fit) > _SHARP)] = np.inf
+                crowding = _crowding(fit, series.count if clock.ticks is None else clock.ticks[-1])
+                fit.uncertainty[(crowding > _FAINT) & (_blur(fit) > _SHARP)] = np.inf
                 if parts and (doubtful := _is_doubtful(fit)).any():
                     others = [part.fit(batch[doubtful], part.noise_in(block)) for part in parts]
-                    _widen(fit, doubtful, others, crowded[doubtful].any(axis=1, keepdims=True))
+                    _widen(fit, doubtful, others, crowding[doubtful].any(axis=1, keepdims=True))
             balance.unexplained[rows] = np.minimum(balance.variance[rows], asked * fit.residual**2)
             for whole, found in zip(waves, _sift(fit, series, clock.step), strict=True):
                 whole[rows, : found.shape[1]] = found[:, : whole.shape[1]]
@@ -125,14 +126,14 @@ def _independent_channels(sample: np.ndarray) -> int:
 
 
 def _with_spares(fitter: _Fitter, sample: np.ndarray, needed: int, most: int) -> _Fitter:
-    """Room for a drive: more exponents for as long as they explain what seemed to be noise."""
+    """Room for a drive: more exponents for as long as they explain nearly all that seemed to be noise."""
     best = fitter._replace(order=max(needed, min(fitter.order, most)))
     if fitter.ticks is not None:  # each trial would be a search of its own
         return best
     noise = best.noise_in(sample)
     for order in range(best.order + 2, min(needed + _MOST_SPARES, 2 * most // 3) + 1, 2):
         fuller = best._replace(order=order)
-        if noise > 100 * fitter.rounding and (less := fuller.noise_in(sample)) < noise / 3:
+        if noise > 1e-10 + 100 * fitter.rounding and (less := fuller.noise_in(sample)) < noise / 100:
             best, noise = fuller, less
     return best
 
@@ -155,15 +156,18 @@ def _is_doubtful(fit: fitting.Fit) -> np.ndarray:
     return (blur < _DISTINCT).any(axis=1) & ((blur > _EXACT) & np.isfinite(fit.exponent)).any(axis=1)
 
 
-def _is_crowded(exponent: np.ndarray, span: float) -> np.ndarray:
-    """The exponents that the record is too short to part from another wave's, or to see turn.
+def _crowding(fit: fitting.Fit, span: float) -> np.ndarray:
+    """Beside each exponent's amplitude, that of the others which the record is too short to part from it.
 
-    Any smooth curve is close to a sum of such. They are waves only if far sharper than that would make them.
+    Any smooth curve is close to a sum of such, or of exponents that do not live to turn. They are waves only
+    if they are far sharper than that would make them.
     """
-    width = 2 * np.pi / span + np.abs(exponent.real)
-    crowd = np.sum(_distances(exponent, exponent) < width[..., None], axis=2)
-    crowd -= (exponent.imag != 0) & (_distances(exponent, exponent.conj()).diagonal(0, 1, 2) < width)
-    return (crowd > 1) | (np.abs(exponent.imag) < np.abs(exponent.real))
+    exponent, size = fit.exponent, np.linalg.norm(fit.amplitude, axis=2)
+    is_near = _distances(exponent, exponent) < (2 * np.pi / span + np.abs(exponent.real))[..., None]
+    is_mirror = _distances(exponent, exponent.conj()) < np.abs(exponent.imag)[..., None]
+    is_near &= ~is_mirror & ~np.eye(exponent.shape[1], dtype=bool)
+    others = np.sum(size[:, None, :] * is_near, axis=2) / (size + 1e-100)
+    return np.where(np.abs(exponent.imag) < np.abs(exponent.real), 1, others)
 
 
 def _widen(fit: fitting.Fit, rows: np.ndarray, parts: list[fitting.Fit], is_crowded: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from wavesolve.analysis import timing
+from wavesolve.analysis import ridge, timing
 from wavesolve.analysis.fitting import highest_order
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.measurement import Measurement, Request, too_few
@@ -17,8 +17,6 @@ from wavesolve.analysis.series import Series
 from wavesolve.analysis.theory import Given, Theory, theories
 from wavesolve.errors import InputError, brief, choice, real_number, whole_number
 from wavesolve.readers import Data, Spacing, read
-
-_FRAMES_TO_FALL_BACK = 100  # a spectrum of fewer is too coarse to tell a drive from a wave
 
 
 def dispersion(
@@ -134,7 +132,7 @@ def dispersion(
         return measure(series, request._replace(method="ridge"))
 
     # Where a run's own medium changes, so do its modes, and their spectra have peaks that are no ω(k).
-    if method != "auto" or series.count < _FRAMES_TO_FALL_BACK or (frames.equation and not own):
+    if method != "auto" or series.count < ridge.FRAMES_TO_FALL_BACK or (frames.equation and not own):
         measured = follow() if method == "ridge" else fit()
     else:
         # A fit that cannot succeed takes long to fail, so on a long record it is tried on a few modes first.

@@ -15,6 +15,7 @@ from wavesolve.analysis.series import Series
 from wavesolve.analysis.timing import Clock
 
 FEWEST_FRAMES = 32
+FRAMES_TO_FALL_BACK = 100  # a spectrum of fewer is too coarse to tell a drive from a wave unasked
 _BATCH = 2**17  # numbers worked on at once
 _WITNESSES = 8  # modes from across the grid, in which a drive must show too
 _CLIFF = 10  # the ratio of their power on the two sides of a drive's edge, at least
@@ -113,6 +114,7 @@ def _is_forced(spectrum: np.ndarray, witnesses: np.ndarray, peak: Peak) -> np.nd
     wide, narrow = likeness(8, 3), likeness(3, 2)
     # Sharp free waves of nearly one frequency are alike too, so they need more witnesses against them.
     is_shared = np.mean((wide > 0.9) | (narrow > 0.95), axis=0) >= 0.5
+    is_shared |= (peak.width > 0.6) & (np.sum(wide > 0.9, axis=0) >= 3)
     return is_shared | ((peak.width > 1) & (np.sum(wide > 0.8, axis=0) >= 2))
 
 

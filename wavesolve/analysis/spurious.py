@@ -43,9 +43,13 @@ def without_shared(
             expected is None
             or np.mean((np.abs(np.abs(expected[modes]) - line) < 0.1 * line).any(axis=1)) < 0.7
         ):
-            slack = np.maximum(slack, tight / 5)  # a drive may have more frequencies than the fit can hold
-            removed |= members | (
-                np.abs(size - line) <= np.maximum(slack, np.where(is_sure, waves.uncertainty, 0))
+            # A drive may have more frequencies than the fit can hold, which biases those that it does.
+            slack = np.maximum(slack, np.minimum(tight / 5, 1e-4 * size + 5 * waves.uncertainty))
+            distance = np.abs(size - line)
+            # A free wave within half a bin of a drive blends with it, unless the fit parts them sharply.
+            blends = (distance * frames < np.pi) & (line * frames > 20) & (distance < 1e3 * waves.uncertainty)
+            removed |= (
+                members | blends | (distance <= np.maximum(slack, np.where(is_sure, waves.uncertainty, 0)))
             )
             untried &= ~removed
             lines.append(float(line))
