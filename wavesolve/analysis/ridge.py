@@ -17,6 +17,7 @@ from wavesolve.analysis.timing import Clock
 FEWEST_FRAMES = 32
 FRAMES_TO_FALL_BACK = 100  # a spectrum of fewer is too coarse to tell a drive from a wave unasked
 _BATCH = 2**17  # numbers worked on at once
+_BLUNT = 0.6  # the half-width of a wave that dies away within the record
 _WITNESSES = 8  # modes from across the grid, in which a drive must show too
 _CLIFF = 10  # the ratio of their power on the two sides of a drive's edge, at least
 _SCATTERED = 0.05  # of a wave's power, which uneven frames may show at other frequencies
@@ -77,7 +78,7 @@ def find_waves(series: Series, clock: Clock, count: int, may_be_driven: bool) ->
         3, len(forced) / 20
     )
     # Thermal waves last, and few of them are brief by chance. In a pulsed record most blunt peaks are.
-    if brief.sum() > np.sum(np.isfinite(waves.phase) & (np.abs(waves.decay) > unit)) / 2:
+    if brief.sum() > np.sum(np.isfinite(waves.phase) & (np.abs(waves.decay) > _BLUNT * unit)) / 2:
         forced |= brief & ~rings
         # The pulse's spectrum multiplies a peak, and may move it by as much as its width.
         np.maximum(waves.uncertainty, 1.5 * np.abs(waves.decay), out=waves.uncertainty, where=brief)
@@ -114,7 +115,6 @@ def _is_forced(spectrum: np.ndarray, witnesses: np.ndarray, peak: Peak) -> np.nd
     wide, narrow = likeness(8, 3), likeness(3, 2)
     # Sharp free waves of nearly one frequency are alike too, so they need more witnesses against them.
     is_shared = np.mean((wide > 0.9) | (narrow > 0.95), axis=0) >= 0.5
-    is_shared |= (peak.width > 0.6) & (np.sum(wide > 0.9, axis=0) >= 3)
     return is_shared | ((peak.width > 1) & (np.sum(wide > 0.8, axis=0) >= 2))
 
 
@@ -141,7 +141,7 @@ def _time_course(spectrum: np.ndarray, peak: Peak, step: float) -> tuple[np.ndar
     A Lorentzian of half-width g rises at once, and leaves exp(−3) of its power for later than 1.5 / g.
     A hump in the spectrum of a drive is as wide, but ends as it began.
     """
-    size, is_blunt = spectrum.shape[1], (peak.width > 1) & np.isfinite(peak.centre)
+    size, is_blunt = spectrum.shape[1], (peak.width > _BLUNT) & np.isfinite(peak.centre)
     centre, width, bins = peak.centre[is_blunt, None], peak.width[is_blunt, None], np.arange(size)
     offset = wrapped(bins - centre, size)
     power = np.abs(scipy.fft.ifft(spectrum[is_blunt] * np.exp(-((offset / (5 * width)) ** 2)))) ** 2
@@ -150,7 +150,7 @@ def _time_course(spectrum: np.ndarray, peak: Peak, step: float) -> tuple[np.ndar
     before[is_blunt], after[is_blunt] = (
         np.sum(power * (side * delay > 1.5), axis=1) / (power.sum(axis=1) + 1e-300) for side in (-1, 1)
     )
-    return before + after < 0.25, after > np.maximum(0.02, 5 * before)
+    return before + after < np.where(peak.width > 1, 0.25, 0.05), after > np.maximum(0.02, 5 * before)
 
 
 def _rate(spectrum: np.ndarray, peak: Peak) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ def without_shared(
     removed, untried = np.zeros(size.shape, bool), size > 0
     is_sure = np.isfinite(waves.uncertainty)
     holding, tight = (untried & is_sure).any(axis=1), _TIGHT * 2 * np.pi / frames
-    lengths = [np.abs(part) for part in k if np.unique(np.abs(part[holding])).size > 1]
+    lengths = [np.abs(part) for part in k if np.unique(np.abs(part[untried.any(axis=1)])).size > 1]
     slack = np.minimum(waves.uncertainty, tight) + 1e-12 * size
     while lengths and untried.any():
         # The phase that lies within the slack of the most waves.
