@@ -11,7 +11,7 @@ import xarray as xr
 
 import wavesolve as ws
 from wavesolve.errors import InputError
-from wavesolve.io import datasets
+from wavesolve.io import datasets, open_netcdf
 from wavesolve.io.classic import ClassicFile
 from wavesolve.io.header import encode
 from wavesolve.io.layout import Layout, Variable
@@ -65,7 +65,7 @@ def test_other_programs_files_are_decoded(tmp_path, form):
     data = xr.Dataset({"p": ("t", [0.5, np.nan, 1.5]), "name": "tank"}, {"t": [1, 2, 3]})
     packing = {"p": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -9}}
     data.to_netcdf(tmp_path / "a.nc", format=form, encoding=packing)
-    with ws.open_dataset(tmp_path / "a.nc") as found:
+    with open_netcdf(tmp_path / "a.nc") as found:
         xr.testing.assert_equal(pickle.loads(pickle.dumps(found)).load(), data)
 
 

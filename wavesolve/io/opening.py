@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from wavesolve.errors import InputError
 from wavesolve.io.layout import COMPRESSED_COMPLEX
@@ -44,6 +43,11 @@ def open_dataset(path: str | os.PathLike[str]) -> xr.Dataset:
     ...         print(float(run.u[-1, 0]))
     6.0
     """
+    return open_netcdf(path)
+
+
+def open_netcdf(path: str | os.PathLike[str], **options: Any) -> xr.Dataset:
+    """Any netCDF file, lazily. `options` go to xarray.open_dataset if wavesolve did not write the file."""
     import xarray as xr
 
     from wavesolve.io.datasets import lazy_dataset
@@ -56,17 +60,17 @@ def open_dataset(path: str | os.PathLike[str]) -> xr.Dataset:
 
     from wavesolve.io.netcdf4 import LOCK
 
+    if "wavesolve_format" in store.layout.attrs:
+        options = {"decode_times": False, "decode_timedelta": False} | options
     # With auto_complex, the library takes any last dimension called "ri" or the like for complex parts.
-    is_complex = any(v.dtype.kind == "c" for v in store.layout.variables.values())
-    opened = partial(xr.open_dataset, path, engine="netcdf4", lock=LOCK, auto_complex=is_complex or None)
+    if any(v.dtype.kind == "c" for v in store.layout.variables.values()):
+        options = {"auto_complex": True} | options
     with LOCK:
-        if "wavesolve_format" in store.layout.attrs:
-            dataset = opened(decode_times=False, decode_timedelta=False)
-        else:
-            try:
-                dataset = opened()
-            except ValueError:  # time units that xarray cannot make dates of, such as "months since"
-                dataset = opened(decode_times=False)
+        try:
+            dataset = xr.open_dataset(path, engine="netcdf4", lock=LOCK, **options)
+        except ValueError:  # time units that xarray cannot make dates of, such as "months since"
+            options["decode_times"] = False
+            dataset = xr.open_dataset(path, engine="netcdf4", lock=LOCK, **options)
     if "wavesolve_format" in dataset.attrs and dataset.sizes.get(COMPRESSED_COMPLEX) == 2:
         for name, pairs in list(dataset.variables.items()):
             if COMPRESSED_COMPLEX in pairs.dims:
