@@ -5,7 +5,8 @@ The periodogram I of a wave that is kicked at random scatters by its own size ab
     S(δ) = A exp(sδ) / (δ² + g²) + B,
 
 δ being the distance from the peak and g the decay rate. S, or the sum of two such lines, is fitted by
-Whittle's likelihood, the least Σ (ln S + I/S), whose Fisher information gives the uncertainty.
+Whittle's likelihood, the least Σ (ln S + I/S), whose Fisher information gives the uncertainty. A peak
+that has no wings is fitted with a power of the Lorentzian.
 """
 
 from __future__ import annotations

@@ -77,12 +77,10 @@ class Modes:
         cells = np.diff([start, *(places[1:] + places[:-1]) / 2, start + self.axis.n])
         if not self.is_fast:
             # Strided samples lie unevenly about the ends, where that rule is only of second order. The least
-            # change makes it exact for the waves of a quadratic density. For the shortest it would be wild.
+            # change makes it exact for a density's waves, but for the shortest, which would need a wild one.
             turns = np.arange(max(1, int(0.9 * (count - 1)))) * np.pi / self.axis.n
             phases = np.outer(turns if self.axis.walls else turns[::2], places)
-            waves = (
-                np.cos(phases) if self.axis.walls else np.concatenate([np.cos(phases), np.sin(phases[1:])])
-            )
+            waves = np.cos(phases) if self.axis.walls else np.vstack([np.cos(phases), np.sin(phases[1:])])
             missed = self.axis.n * (np.arange(len(waves)) == 0) - waves @ cells
             cells += waves.T @ np.linalg.solve(waves @ waves.T, missed)
         return cells * self.axis.spacing
