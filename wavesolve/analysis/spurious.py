@@ -7,7 +7,7 @@ import numpy as np
 from wavesolve.analysis.components import Waves
 from wavesolve.analysis.frames import Frames
 
-_FEWEST = 4  # different wavenumbers that must share the first such frequency
+_FEWEST = 4  # different wavenumbers that must share a frequency
 _SHARE = 0.25  # and the part of all the modes with a wave that they must be
 _TIGHT = 0.05  # bins of 2π/T. Forced responses have one time course, so they agree far better than one bin
 
@@ -36,7 +36,7 @@ def without_shared(
             break
         untried &= ~members
         distinct = [np.unique(part[modes]).size for part in lengths]
-        if min(distinct) < 2 or max(distinct) < (2 if lines else _FEWEST):
+        if min(distinct) < 2 or max(distinct) < _FEWEST:
             continue
         line = np.median(size[members])
         if (
