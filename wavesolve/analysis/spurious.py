@@ -109,7 +109,10 @@ def _breaks_at_ends(frames: Frames, along: int) -> bool:
             np.column_stack([before[here].ravel(), now[around].reshape(-1, len(steps))]),
             after[here].ravel(),
         )
-        miss = np.abs(target - known @ np.linalg.lstsq(known, target)[0]).reshape(len(misses), -1) ** 2
+        miss = (
+            np.abs(target - known @ np.linalg.lstsq(known, target, rcond=None)[0]).reshape(len(misses), -1)
+            ** 2
+        )
         misses += miss.mean(axis=1) / (miss.mean() + 1e-18 * np.mean(np.abs(target) ** 2) + 1e-300)
     inside = misses[reach:-reach]
     return bool(

@@ -6,7 +6,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from wavesolve._version import __version__
 from wavesolve.cli import commands
@@ -29,9 +29,8 @@ _STATUS = """exit status:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str, epilog: str | None) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(prog, None, description, epilog, formatter_class=formatter, allow_abbrev=False)
+    def __init__(self, **options: Any) -> None:  # which ones argparse passes depends on Python's version
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
         # So that "--frames -12:", "--times -1e-3" and "--theory -kx" are values, not options.
         self._negative_number_matcher = re.compile(r"^-(\.?\d|k|\(|sqrt|sin)")
 
