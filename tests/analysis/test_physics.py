@@ -135,6 +135,21 @@ def test_a_drive_gives_no_confident_wrong_value(name):
     assert not (abs(result.omega - np.hypot(result.kx, 1)) > 2 * result.omega_uncertainty).any()
 
 
+@pytest.mark.filterwarnings("ignore:dispersion measured")
+def test_an_overtone_that_few_modes_show_is_no_wave_unless_the_theory_has_one_there():
+    k, t = np.arange(17), 0.2 * np.arange(60)[:, None]
+    noise, is_free = 1e-6 * np.random.default_rng(0).normal(size=(60, 17)), (k > 0) & (k != 9)
+
+    def measured(drive, **theory):
+        series = np.where(is_free, np.sin(k * t / 2), np.sin(3 * drive * t)) * (k > 0) + np.sin(drive * t)
+        return ws.dispersion(from_modes(series * np.exp(1j * k) + noise, 0.2, 2 * np.pi), **theory).omega
+
+    omega = measured(1.23)
+    assert omega.sel(kx=9, method="nearest").isnull() and omega.count() > 20
+    assert abs(omega - abs(omega.kx) / 2).max() < 1e-4
+    assert abs(measured(1.25, theory="k/2").sel(kx=5, method="nearest") - 2.5) < 1e-4
+
+
 def test_the_free_waves_are_found_beside_several_steady_drives():
     result = ws.dispersion(driven(lambda t: np.sin(2.3 * t) + np.sin(7.1 * t) + np.sin(0.4 * t), 100, 0, 0.2))
     assert result.omega.notnull().mean() > 0.9

@@ -7,9 +7,10 @@ import numpy as np
 from wavesolve.analysis.components import Waves
 from wavesolve.analysis.frames import Frames
 
-_FEWEST = 4  # different wavenumbers that must share a frequency
+_FEWEST = 4  # different wavenumbers that must share a frequency, or one less if it is sure in each
 _SHARE = 0.25  # and the part of all the modes with a wave that they must be
 _TIGHT = 0.05  # bins of 2π/T. Forced responses have one time course, so they agree far better than one bin
+_OVERTONES = np.arange(2, 8)
 
 
 def without_shared(
@@ -36,7 +37,7 @@ def without_shared(
             break
         untried &= ~members
         distinct = [np.unique(part[modes]).size for part in lengths]
-        if min(distinct) < 2 or max(distinct) < _FEWEST:
+        if min(distinct) < 2 or max(distinct) < _FEWEST - is_sure[members].all():
             continue
         line = np.median(size[members])
         if (
@@ -49,6 +50,7 @@ def without_shared(
             # A free wave within half a bin of a drive blends with it, unless the fit parts them sharply.
             blends = (distance * frames < np.pi) & (line * frames > 20) & (distance < 1e3 * waves.uncertainty)
             removed |= members | blends | (distance <= slack) | (is_sure & (distance <= waves.uncertainty))
+            removed |= _may_be_overtones(size, waves.uncertainty, line, expected)
             untried &= ~removed
             lines.append(float(line))
     lost = np.sum(waves.amplitude**2 * removed, axis=1)
@@ -57,6 +59,22 @@ def without_shared(
     waves = waves._replace(phase=np.where(removed, np.nan, waves.phase), amplitude=waves.amplitude * ~removed)
     ranking = np.argsort(np.isnan(waves.phase), axis=1, kind="stable")
     return Waves(*(np.take_along_axis(values, ranking, 1) for values in waves)), lost, lines
+
+
+def _may_be_overtones(
+    size: np.ndarray, uncertainty: np.ndarray, line: float, expected: np.ndarray | None
+) -> np.ndarray:
+    """The phases at multiples of a drive's `line`. Too few modes may show an overtone for it to be shared.
+
+    A free wave can lie at just such a multiple. It is kept if its fit is exact, or if it is `expected` there.
+    """
+
+    def is_near(phases: np.ndarray) -> np.ndarray:
+        return (np.abs(size[..., None] - phases) <= uncertainty[..., None] + 1e-6 * line).any(axis=-1)
+
+    found = is_near(np.abs(np.angle(np.exp(1j * line * _OVERTONES))))
+    found &= (uncertainty > 1e-9 * size) & np.isfinite(uncertainty)
+    return found if expected is None else found & ~is_near(np.abs(expected[:, None]))
 
 
 def leakage(frames: Frames, is_exact: bool = False) -> dict[str, np.ndarray]:
