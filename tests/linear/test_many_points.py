@@ -130,13 +130,14 @@ def test_the_tail_of_a_pulse_costs_little_and_a_faint_late_pulse_is_kept(monkeyp
     def solve(source):
         calls.clear()
         equation = ws.Wave(damping=damping, source=source)
-        return ws.solve(equation, grid, t_end=48, save_every=16).u[-1], len(calls)
+        return ws.solve(equation, grid, t_end=48, save_every=16).u.values, len(calls)
 
     alone, few = solve(early)
     assert error(solve([early, late])[0] - alone, solve(late)[0]) < 1e-3
     monkeypatch.setattr(point_forces, "_LOOKS_BACK", np.empty(0))
     expected, many = solve(early)
-    assert error(alone, expected) < 1e-8 and few < many
+    assert few < many
+    assert error(alone, expected) < 1e-9  # the strengths change by under tol / 1000 of the pulse
 
 
 def test_points_near_the_layers_add_up_to_a_loose_tol():
