@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from wavesolve.analysis.branches import fold
 from wavesolve.analysis.components import Waves
 from wavesolve.analysis.frames import Frames
 
@@ -72,7 +73,7 @@ def _may_be_overtones(
     def is_near(phases: np.ndarray) -> np.ndarray:
         return (np.abs(size[..., None] - phases) <= uncertainty[..., None] + 1e-6 * line).any(axis=-1)
 
-    found = is_near(np.abs(np.angle(np.exp(1j * line * _OVERTONES))))
+    found = is_near(fold(line * _OVERTONES, False))
     found &= (uncertainty > 1e-9 * size) & np.isfinite(uncertainty)
     return found if expected is None else found & ~is_near(np.abs(expected[:, None]))
 

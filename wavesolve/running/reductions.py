@@ -212,7 +212,7 @@ class Reductions:
         dues = [_due(one, schedule, ahead) for one in timed for ahead in range(_AT_ONCE)]
         stops: list[float] = []
         for due in sorted(dues, reverse=schedule.direction < 0):
-            if schedule.direction * (frame - due) <= 0 or schedule.same(due, frame) or len(stops) == _AT_ONCE:
+            if schedule.direction * (frame - due) <= 0 or schedule.same(due, frame):
                 break
             if not (stops and schedule.same(due, stops[-1])):
                 stops.append(due)

@@ -13,7 +13,7 @@ from wavesolve.flows.media.base import Bound, PointFlow, substeps
 from wavesolve.flows.media.series import converged, fit, terms_needed
 from wavesolve.flows.media.stiffness import Stiffness
 from wavesolve.flows.media.traces import Traces
-from wavesolve.flows.media.views import RADIANS_APART, collector, together
+from wavesolve.flows.media.views import NO_VIEWS, RADIANS_APART, collector, together
 from wavesolve.model.problem import Problem
 from wavesolve.oscillators.propagator import propagator
 from wavesolve.oscillators.response import signal_response
@@ -104,7 +104,7 @@ class ChebyshevFlow(PointFlow):
         """One step, which adds the probes at the `offsets` to the `samples`."""
         step, fields = self._step(h), self.fields(self.state)
         count = terms_needed(step.sizes, self._allowed(t, h))
-        views = views or Views(np.empty(0), np.empty(0))
+        views = views or NO_VIEWS
 
         def observer(motion: Sequence[np.ndarray]) -> Callable[[np.ndarray], None] | None:
             """`motion` has u and v of the nodes' oscillators at the views."""

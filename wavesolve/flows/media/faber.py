@@ -24,7 +24,7 @@ from wavesolve.flows.media.injection import Injection
 from wavesolve.flows.media.operators import Operator
 from wavesolve.flows.media.oval import Oval, Spectrum, fit
 from wavesolve.flows.media.series import converged, terms_needed
-from wavesolve.flows.media.views import RADIANS_APART, collector
+from wavesolve.flows.media.views import NO_VIEWS, RADIANS_APART, collector
 from wavesolve.model.point_forces import batches
 from wavesolve.model.problem import Problem
 from wavesolve.signals.pieces import gauss
@@ -111,7 +111,7 @@ class FaberFlow(PointFlow):
         self, t: float, h: float, offsets: np.ndarray, views: Views | None = None
     ) -> np.ndarray:
         samples, (steps, h) = self.blank_samples(offsets), substeps(h, self._longest(h))
-        views = views or Views(np.empty(0), np.empty((0, 0)))
+        views = views or NO_VIEWS
         in_samples, in_views = (
             np.r_[0, np.searchsorted(each / h, np.arange(1, steps), "right"), len(each)]
             for each in (offsets, views.offsets)
@@ -237,7 +237,10 @@ class FaberFlow(PointFlow):
         self, offsets: np.ndarray, views: Views, weights: Callable[[], np.ndarray]
     ) -> Callable[[np.ndarray], None]:
         """What to do with u and v of each term. `weights` gives the terms' shares in the views."""
-        collectors = [collector(totals, weights()) for totals in views.values if len(totals)]
+        collectors = []
+        if len(views.offsets):
+            shares = weights()
+            collectors = [collector(totals, shares) for totals in views.values]
 
         def observe(fields: np.ndarray) -> None:
             if len(offsets):

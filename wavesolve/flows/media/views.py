@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wavesolve.flows.base import Views
 from wavesolve.flows.media import kernels
 
 #: Views replace stops that are closer than this, in radians of the fastest wave. Every stop costs a dozen
 #: terms, which count for little in a longer step.
 RADIANS_APART = 20.0
+NO_VIEWS = Views(np.empty(0), np.empty((0, 0)))
 
 
 def collector(totals: np.ndarray, weights: np.ndarray) -> Callable[[np.ndarray], None]:
