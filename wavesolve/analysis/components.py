@@ -7,6 +7,7 @@ In a signed series θ has the sign of ω in exp(i(k·x − ωt)), and only the t
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from wavesolve.analysis import fitting, uneven
 from wavesolve.analysis.series import Series
 from wavesolve.analysis.timing import Clock
+from wavesolve.analysis.witnesses import Witnesses
 
 _BATCH = 2**16  # numbers fitted at once
 _AGREEMENT = 0.5  # radians between a fitted phase and the one from u_t
@@ -21,6 +23,7 @@ _SAMPLED = 512  # frames on which the number of exponents is chosen
 _MOST_SPARES = 8
 _FAINT = 0.05  # of a wave's amplitude: a sideband from a weak nonlinear term
 _ALIKE = 0.02  # channels that differ by less may differ only by their noise
+_ROUGH = 0.002  # an uncertainty in radians over the whole record
 # Limits of `_blur`. The uncertainty is linearised, which holds only while exponents are distinct.
 _DISTINCT, _SHARP, _EXACT = 1 / 30, 3e-4, 1e-7
 
@@ -57,7 +60,8 @@ def empty(series: Series, places: int) -> tuple[Waves, Balance]:
 def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -> tuple[Waves, Balance]:
     """The waves in each mode that the `needed` exponents and some spare ones make.
 
-    Where the frames `may_be_driven`, a fit that is not exact must be confirmed on parts of the record.
+    Where the frames `may_be_driven`, a fit that is not exact must be confirmed on parts of the record,
+    and by comparison with other modes.
     """
     order = min(needed + 2, fitting.highest_order(series.count, series.channels))
     fitter, parts, is_interpolated = _Fitter(clock.ticks, slice(None), order, series.rounding), [], False
@@ -69,6 +73,12 @@ def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -
         cuts = range(series.count // 3, 0, -1)
         cut = next((n for n in cuts if fitting.highest_order(series.count - n, channels) >= fitter.order), 0)
         parts = [fitter._replace(frames=frames) for frames in (slice(cut, None), slice(-cut)) if cut]
+
+    @functools.cache
+    def witnesses() -> Witnesses | None:
+        found = Witnesses.of(series, clock)
+        return found if found and found.are_driven() else None
+
     waves, balance = empty(series, fitter.order if series.signed else -(-fitter.order // 2))
     asked, done, size = series.asked, 0, max(1, _BATCH // (series.count * series.channels))
     for block in series.blocks():
@@ -83,10 +93,13 @@ def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -
             fit = fitter.fit(batch, noise)
             if may_be_driven:
                 crowding = _crowding(fit, series.count if clock.ticks is None else clock.ticks[-1])
-                fit.uncertainty[(crowding > _FAINT) & (_blur(fit) > _SHARP)] = np.inf
+                fit.uncertainty[((crowding > _FAINT) & (_blur(fit) > _SHARP)) | _is_fleeting(fit)] = np.inf
                 if parts and (doubtful := _is_doubtful(fit)).any():
                     others = [part.fit(batch[doubtful], part.noise_in(block)) for part in parts]
                     _widen(fit, doubtful, others, crowding[doubtful].any(axis=1, keepdims=True))
+                is_rough = (_blur(fit) < _DISTINCT) & (fit.uncertainty * series.count > _ROUGH)
+                if is_rough.any() and (driven := witnesses()):
+                    _drop_forced(fit, is_rough, clock.spectrum(batch[..., :asked]), driven)
             balance.unexplained[rows] = np.minimum(balance.variance[rows], asked * fit.residual**2)
             for whole, found in zip(waves, _sift(fit, series, clock.step), strict=True):
                 whole[rows, : found.shape[1]] = found[:, : whole.shape[1]]
@@ -170,6 +183,12 @@ def _crowding(fit: fitting.Fit, span: float) -> np.ndarray:
     return np.where(np.abs(exponent.imag) < np.abs(exponent.real), 1, others)
 
 
+def _is_fleeting(fit: fitting.Fit) -> np.ndarray:
+    """The exponents that stand above the noise in two frames only. Any two frames have one that fits."""
+    size = np.linalg.norm(fit.amplitude, axis=2)
+    return size * np.exp(-2 * np.abs(fit.exponent.real)) < np.minimum(fit.residual[:, None], size / 100)
+
+
 def _widen(fit: fitting.Fit, rows: np.ndarray, parts: list[fitting.Fit], is_crowded: np.ndarray) -> None:
     """A free wave is the same in all `parts` of the record. A drive moves, and so does what it biases.
 
@@ -183,6 +202,13 @@ def _widen(fit: fitting.Fit, rows: np.ndarray, parts: list[fitting.Fit], is_crow
         counts = is_crowded | (moved > 4 / fitting.SIGMAS * np.maximum(its, uncertainty))
         for doubt in (fit.uncertainty, fit.phase_uncertainty):
             doubt[rows] = np.maximum(doubt[rows], np.where(counts, 3 * moved, 0))
+
+
+def _drop_forced(fit: fitting.Fit, is_rough: np.ndarray, spectrum: np.ndarray, witnesses: Witnesses) -> None:
+    """A fit that holds only some of a drive's lines has others in each mode, so they do not look shared."""
+    for place, exponent in enumerate(fit.exponent.T):
+        rows = np.flatnonzero(is_rough[:, place] & (witnesses.signed | (exponent.imag >= 0)))
+        fit.uncertainty[rows[witnesses.refute(spectrum[rows], exponent[rows])], place] = np.inf
 
 
 def _drop_unless_equally_damped(waves: Waves) -> None:
@@ -234,7 +260,8 @@ def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
         size = np.linalg.norm(field[..., : series.asked], axis=2)
         keep &= size > fit.amplitude_uncertainty
     amplitude = np.where(keep, size * paired, 0)
-    shown = keep | (is_loud & ~level & (series.signed | (phase > 0)))
+    is_hinted = is_loud | (strength > fit.amplitude_uncertainty)
+    shown = keep | (is_hinted & np.where(level, np.abs(growth) > uncertainty, series.signed | (phase > 0)))
     ranking = np.lexsort((-amplitude, level, ~shown, ~keep))  # a drifting background comes after any wave
     phase, sharper = np.where(shown, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)
     found = (phase, -exponent.real, sharper, uncertainty, amplitude, rate, doubt)

@@ -193,7 +193,7 @@ def predict(series: np.ndarray, order: int, noise: float | None) -> tuple[np.nda
         chosen = rank == count
         basis = vectors[chosen, :count]
         before, after = basis[:, :, early], basis[:, :, early + 1].transpose(0, 2, 1)
-        gram = before.conj() @ before.transpose(0, 2, 1) + EPSILON * np.eye(count)
+        gram = before.conj() @ before.transpose(0, 2, 1) + 16 * EPSILON * np.eye(count)
         roots, mixtures = np.linalg.eig(np.linalg.solve(gram, before.conj() @ after))
         found = np.log(np.where(np.abs(roots) < EPSILON, EPSILON, roots) + 0j)
         # A long series needs a better start than one frame's turn gives: correct it at ever longer lags.

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
-from wavesolve.analysis import spurious, timing, uneven
+from wavesolve.analysis import timing, uneven, windows
 from wavesolve.analysis.frames import Frames, quotient
 from wavesolve.analysis.theory import Given, theories
 from wavesolve.errors import InputError, whole_number
@@ -85,7 +85,7 @@ def frequency_spectrum(
     size = min(_LONGEST, max(64, _MOST_NUMBERS // math.prod(shape)))
     size = min(span, size if segment is None else whole_number(segment, "segment", least=4))
 
-    tapered, power, total = list(spurious.leakage(frames)), np.zeros((size, math.prod(shape))), 0.0
+    tapered, power, total = list(windows.leakage(frames)), np.zeros((size, math.prod(shape))), 0.0
     ticks = np.arange(float(count)) if clock.ticks is None else clock.ticks
     for start in np.rint(np.linspace(0, span - size, 1 + math.ceil(2 * (span - size) / size))):
         first, stop = np.searchsorted(ticks, [start - 0.5, start + size - 0.5])

@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+FEWEST_FRAMES = 32  # for a spectrum to show a peak
 SIGMAS = 3.0  # standard deviations in an uncertainty
-LEAST_DOUBT = 0.4  # the likelihood of a sharp peak has a second maximum across the nearest bin
+_LEAST_DOUBT = 0.4  # the likelihood of a sharp peak has a second maximum across the nearest bin
 _CELLS = np.arange(-24.0, 25)  # a peak's band is averaged into this many cells
 _REACH = 12  # half-widths, or bins, that a band extends: it then holds 90% of the information on the centre
 _SHARPEST = 0.05  # a record cannot show a narrower peak
@@ -45,7 +46,7 @@ def peaks(power: np.ndarray, waves: int, channels: int, signed: bool) -> list[Pe
     (modes, size), places = power.shape, waves + 1 + signed
     # Chance splits one peak in a hundred at the lower level, which is for when a neighbour is expected.
     evidence = _FURTHER * (1 if waves > 1 + signed else 2)
-    centres, widths = _candidates(power, places, channels, signed)
+    centres, widths = candidates(power, places, channels, signed)
     found = np.full((5, modes, places, 2), np.nan)  # the fields of a Peak, for one line or for two
     taken = np.zeros((modes, places), bool)
     for place in range(places):
@@ -81,7 +82,7 @@ def peaks(power: np.ndarray, waves: int, channels: int, signed: bool) -> list[Pe
     return [Peak(*lines[..., place]) for place in range(places)]
 
 
-def wrapped(bins: np.ndarray, size: int) -> np.ndarray:
+def wrapped(bins: np.ndarray, size: float) -> np.ndarray:
     """The same frequencies, from −size/2 to size/2."""
     return (bins + size / 2) % size - size / 2
 
@@ -94,7 +95,7 @@ def _ends(centre: np.ndarray, apart: np.ndarray, size: int, signed: bool) -> np.
     return np.stack([centre - low, centre + high])
 
 
-def _candidates(power: np.ndarray, places: int, channels: int, signed: bool) -> tuple[np.ndarray, np.ndarray]:
+def candidates(power: np.ndarray, places: int, channels: int, signed: bool) -> tuple[np.ndarray, np.ndarray]:
     """The centres and half-widths of the stretches that stand out most from both their flanks."""
     modes, size = power.shape
     evidence, widths = np.zeros(power.shape), np.ones(power.shape)
@@ -281,8 +282,8 @@ class _Band:
         found = Peak(
             np.clip(self.origin + p[:, 2::3], *self.ends),
             widths,
-            np.hypot(doubt[:, 2::3], LEAST_DOUBT),
-            widths * np.expm1(np.minimum(doubt[:, 3::3], 1.5)) + LEAST_DOUBT,
+            np.hypot(doubt[:, 2::3], _LEAST_DOUBT),
+            widths * np.expm1(np.minimum(doubt[:, 3::3], 1.5)) + _LEAST_DOUBT,
             np.einsum("mc,mcl->ml", above, lines).clip(min=0),
         )
         return _Lines(np.array(found), spectrum, cost, scatter)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesolve.analysis import branches, components, fitting, ridge, spurious
+from wavesolve.analysis import branches, components, fitting, ridge, spurious, windows
 from wavesolve.analysis.aliasing import Aliasing, Sampling
 from wavesolve.analysis.frames import Frames
+from wavesolve.analysis.lorentzians import FEWEST_FRAMES
 from wavesolve.analysis.series import Series
 from wavesolve.analysis.theory import Linearised, Theory
 from wavesolve.analysis.timing import Clock
@@ -21,10 +22,11 @@ from wavesolve.space.bases import is_nyquist
 from wavesolve.space.boundaries import Wall
 
 _RIDGE_LIMIT = 0.1  # a peak that is less sure than this is hardly one
+_SHARP = 0.1  # the uncertainty of a pole, and of no Lorentzian, in radians over the whole record
 #: How many times stronger a wave must be than what leaks into its mode. Leakage misleads a fit more.
 _ABOVE_LEAKAGE = {"fit": 30, "ridge": 3}
-#: Where less of the signal is in free waves, the few rough values that pass are luck.
-_LEAST_FREE = {"fit": 0.25, "ridge": 0.01}
+#: The part of the signal that must be in free waves.
+_LEAST_FREE = {"fit": 0.5, "ridge": 0.01}
 
 
 class Request(NamedTuple):
@@ -86,10 +88,10 @@ class Measurement:
         if request.method == "fit":  # a branch that could not be fitted pulls by at most its distance
             pull = np.minimum(gap, uncertainty[..., None] * (1 + 20 / np.maximum(gap * series.count, 1e-30)))
         else:  # and one that lies within a peak may be a part of it
-            pull = gap * (gap < 4 * np.abs(decay)[..., None])
+            pull = gap * (gap < 4 * np.abs(decay)[..., None] + 2 * np.pi / series.count)
         uncertainty += pull.max(axis=2)
         relative = (uncertainty / size)[np.isfinite(phase)]
-        self.leakage = spurious.leakage(frames, is_exact=bool(np.sum(relative < 1e-6) > relative.size / 2))
+        self.leakage = windows.leakage(frames, is_exact=bool(np.sum(relative < 1e-6) > relative.size / 2))
         rounded = [one.spacing()[1] / np.ptp(one.values) for one in frames.space.values() if not frames.grid]
         timing = 4 * fitting.EPSILON + clock.doubt + 4 * max(rounded, default=0)
         noise = balance.noise * math.prod(series.shape) ** 0.5
@@ -97,8 +99,8 @@ class Measurement:
         self.limit = request.limit or (
             _RIDGE_LIMIT if request.method == "ridge" else usual + timing * (timing > 1e-12)
         )
-        uncertainty += (timing + self._blur()) * size
-        good = (uncertainty <= self.limit * size) & ~self._spoiled(request.own)
+        uncertainty += self._moved_by_leakage(uncertainty, size) + timing * size
+        good = (uncertainty <= self.limit * size) & ~self._mixed(request.own)
         if self._driven and expected is not None:
             # Where the free wave is absent or hidden by the frames, what is left follows the source.
             gap = np.abs(branches.fold(phase, signed) - branches.fold(expected, signed))
@@ -115,8 +117,7 @@ class Measurement:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
         self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
-        free = self.shares["measured"] / max(1 - self.shares["shared"] - self.shares["aliased"], 1e-3)
-        if free < _LEAST_FREE[request.method] and not request.limit:
+        if not (request.limit or self._is_mostly_free()):
             if self._may_be_driven:
                 good &= uncertainty < 1e-6 * size
             elif series.count < fitting.FRAMES_TO_JUDGE:
@@ -139,12 +140,11 @@ class Measurement:
         """With room for a static background, a driving frequency or an alias, which would spoil the rest."""
         series, count = self.series, self.request.branches
         if self.request.method == "ridge":
-            if series.count < ridge.FEWEST_FRAMES:
-                raise too_few(series.count, ridge.FEWEST_FRAMES, "the ridge of a spectrum takes hundreds")
+            if series.count < FEWEST_FRAMES:
+                raise too_few(series.count, FEWEST_FRAMES, "the ridge of a spectrum takes hundreds")
             spans = [np.inf] if expected is None or not expected.size else np.ptp(expected, axis=0)
             is_flat = min(spans) * series.count < 4 * np.pi  # then the branch itself looks like a drive
-            may_be_driven = self._may_be_driven and not is_flat
-            return ridge.find_waves(series, self.clock, count, may_be_driven)
+            return ridge.find_waves(series, self.clock, count, self._may_be_driven, is_flat)
         order = count if series.signed else 2 * count
         if fitting.highest_order(series.count, series.channels) < order:
             needed = next(
@@ -153,28 +153,38 @@ class Measurement:
             raise too_few(series.count, needed)
         return components.find_waves(series, self.clock, order, self._may_be_driven)
 
-    def _spoiled(self, own: Linearised | None) -> np.ndarray:
-        """The waves whose mode mixes k with −k, or is filled by leakage."""
-        frames, spoiled = self.frames, np.zeros(self.amplitude.shape, bool)
-        if own and frames.grid:
-            spoiled |= own.is_blurred(self._k, frames.grid)[:, None]
-        for name, modes, k, at in zip(frames.space, frames.modes, self._k, self._position, strict=True):
-            if self.series.signed and not modes.axis.walls:
-                spoiled |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))[:, None]
-            if name in self.leakage:
-                spoiled |= self.amplitude < _ABOVE_LEAKAGE[self.request.method] * self.leakage[name][at, None]
-        return spoiled
+    def _is_mostly_free(self) -> bool:
+        """Whether rough values can be more than luck. Beside a drive, a few frames cannot bear them out."""
+        if self.lines and self.series.count < fitting.FRAMES_TO_JUDGE:
+            return False
+        signal = max(1 - sum(self.shares[part] for part in ("shared", "aliased", "noise")), 1e-3)
+        return self.shares["measured"] >= _LEAST_FREE[self.request.method] * signal
 
-    def _blur(self) -> np.ndarray | float:
-        """A peak in a window that is not periodic may be that of a wave up to one mode away."""
-        lengths = [
-            m.axis.length
-            for name, m in zip(self.frames.space, self.frames.modes, strict=True)
-            if name in self.leakage
-        ]
-        if self.request.method == "fit" or not lengths:
-            return 0.0
-        return 2 * np.pi / np.maximum(min(lengths) * self._norm[:, None], 1)
+    def _mixed(self, own: Linearised | None) -> np.ndarray:
+        """The modes that mix k with −k."""
+        frames, mixed = self.frames, np.zeros(self._norm.shape, bool)
+        if own and frames.grid:
+            mixed |= own.is_blurred(self._k, frames.grid)
+        for modes, k in zip(frames.modes, self._k, strict=True):
+            if self.series.signed and not modes.axis.walls:
+                mixed |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))
+        return mixed[:, None]
+
+    def _moved_by_leakage(self, uncertainty: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """How far each phase of this `size` may be off in a window that is not periodic."""
+        moved, method, count = np.zeros(size.shape), self.request.method, self.series.count
+        for name, modes, at in zip(self.frames.space, self.frames.modes, self._position, strict=True):
+            if name not in self.leakage:
+                continue
+            share = self.leakage[name][at, None] / np.maximum(self.amplitude, 1e-300)
+            if method == "fit":  # what a fit does not hold exactly pulls by its share of a bin
+                shift = share * 2 * np.pi / count * (uncertainty > 1e-6 * size)
+            else:  # a peak may be that of a wave up to one mode away
+                shift = size * 2 * np.pi / np.maximum(modes.axis.length * self._norm[:, None], 1)
+            moved = np.fmax(moved, np.where(share * _ABOVE_LEAKAGE[method] > 1, np.inf, shift))
+        if method == "ridge" and len(self._k) == 1:  # the two ends act as drives, which leave a pole alone
+            moved[uncertainty * count < _SHARP] = 0
+        return moved
 
     def shows_every_branch(self) -> bool:
         """Whether most measured modes hold all the branches, and none is a frequency that all modes share."""
@@ -237,10 +247,14 @@ class Measurement:
         explained = 1 - balance.unexplained / np.maximum(balance.variance, 1e-300)
         scaled = weight * explained / np.maximum(found, 1e-300)
         lost = self.aliased.all(axis=1)
+        # White noise is in every mode, so there is no more of it than the quiet ones hold.
+        quiet = np.quantile(balance.variance, 0.25) if lost.size else 0
+        noise = np.minimum(self.series.asked * balance.noise**2, quiet) / np.maximum(balance.variance, 1e-300)
         return {
             "measured": float(scaled @ np.sum(power * good, axis=1)),
             "aliased": float(weight[lost].sum() + (scaled * ~lost) @ np.sum(power * self.aliased, axis=1)),
             "unexplained": float(weight @ ((1 - explained) * ~lost)),
+            "noise": float(weight @ (np.minimum(noise, 1 - explained) * ~lost)),
             "vague": float(scaled @ np.sum(power * ~(good | self.aliased), axis=1)),
             "shared": float(scaled @ shared),
             "other": float(scaled @ (found - shared - power.sum(axis=1))),

@@ -9,7 +9,6 @@ import xarray as xr
 
 from wavesolve.analysis.frames import Frames, quotient
 from wavesolve.analysis.measurement import Measurement
-from wavesolve.analysis.ridge import FEWEST_FRAMES, FRAMES_TO_FALL_BACK
 from wavesolve.analysis.slopes import slope
 from wavesolve.analysis.theory import Formulas
 from wavesolve.errors import warn
@@ -188,6 +187,4 @@ def explain(measured: Measurement, result: xr.Dataset) -> None:
             "the modes are static, noisy or not free waves. Look for a source, a nonlinear term, a varying "
             "medium, an open or misstated boundary, more branches, or an ωΔt near a multiple of π"
         )
-    if request.method == "fit" and FEWEST_FRAMES <= measured.series.count < FRAMES_TO_FALL_BACK:
-        cause += '. For a thermal field, try method="ridge"'
     warn(f"dispersion measured {share['measured']:.0%} of the signal: {cause}")

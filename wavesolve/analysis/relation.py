@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from wavesolve.analysis import ridge, timing
+from wavesolve.analysis import timing
 from wavesolve.analysis.fitting import highest_order
 from wavesolve.analysis.frames import Frames
+from wavesolve.analysis.lorentzians import FEWEST_FRAMES
 from wavesolve.analysis.measurement import Measurement, Request, too_few
 from wavesolve.analysis.outcome import explain, tabulate
 from wavesolve.analysis.series import Series
@@ -69,8 +70,8 @@ def dispersion(
         padded with NaN.
     method : {"auto", "fit", "ridge"}, default "auto"
         "fit" finds free waves to round-off in a dozen frames. "ridge" follows the peaks of the spectrum, for
-        thermal or turbulent fields, and needs hundreds. With 100 frames or more, "auto" falls back on it
-        where the fit fails.
+        thermal, turbulent or driven fields, and needs 32 frames or, for the first two, hundreds. "auto" falls
+        back on it where the fit fails.
     spacing : tuple of float, optional
         (dt, dx, ...) for data without coordinates, which is indexed (time, x, ...).
 
@@ -132,7 +133,7 @@ def dispersion(
         return measure(series, request._replace(method="ridge"))
 
     # Where a run's own medium changes, so do its modes, and their spectra have peaks that are no ω(k).
-    if method != "auto" or series.count < ridge.FRAMES_TO_FALL_BACK or (frames.equation and not own):
+    if method != "auto" or series.count < FEWEST_FRAMES or (frames.equation and not own):
         measured = follow() if method == "ridge" else fit()
     else:
         # A fit that cannot succeed takes long to fail, so on a long record it is tried on a few modes first.

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from wavesolve.analysis import fitting, uneven
 from wavesolve.analysis.series import Series
@@ -24,6 +25,18 @@ class Clock(NamedTuple):
     ticks: np.ndarray | None
     #: The relative uncertainty of `step`.
     doubt: float
+
+    def spectrum(self, series: np.ndarray) -> np.ndarray:
+        """The Fourier transform of whole series less their means, in bins of 2π/T along axis 1."""
+        series = series - series.mean(axis=1, keepdims=True)
+        if self.ticks is None:
+            return np.asarray(scipy.fft.fft(series, axis=1))
+        return uneven.fourier(series, self.ticks, self.bins)
+
+    @property
+    def bins(self) -> int:
+        count = self.frames.stop - self.frames.start
+        return count if self.ticks is None else int(min(self.ticks[-1] + 1.5, 16 * count))
 
 
 def readings(time: Coordinate) -> list[Clock]:

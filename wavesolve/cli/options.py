@@ -107,7 +107,12 @@ def parser() -> tuple[argparse.ArgumentParser, list[str]]:
         help="leave out modes with a larger relative uncertainty (default: set by the noise)",
     )
     add("--signed", action="store_true", help="tell the directions apart, by the sign of omega")
-    add("--method", default="auto", metavar="NAME", help="fit, ridge (for thermal fields) or auto (default)")
+    add(
+        "--method",
+        default="auto",
+        metavar="NAME",
+        help="fit, ridge (thermal or driven fields) or auto (default)",
+    )
     add("--branches", type=int, metavar="N", help="how many waves a mode may hold")
     add(
         "--derivative",
