@@ -21,7 +21,9 @@ SPEED = [
     "growth",
     "ranks",
 ]
-PAGES = dict.fromkeys(SPEED, "performance.md") | dict.fromkeys(["known_answers", "accuracy"], "validation.md")
+PAGES = dict.fromkeys(SPEED, "performance.md") | dict.fromkeys(
+    ["known_answers", "accuracy", "drives"], "validation.md"
+)
 PAGES["combinations"] = "combinations.md"
 
 

@@ -1,0 +1,45 @@
+"""How often `dispersion` is wrong on the random driven records and windows of tests/random_problems.
+
+python benchmarks/drives.py               # seeds 10,000 to 13,999
+python benchmarks/drives.py 5000 5100     # another range
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from timing import table
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from random_problems.records import FORMS, judge
+
+
+def row(title, verdicts):
+    errors, wrong = (np.concatenate([getattr(one, name) for one in verdicts]) for name in ("errors", "wrong"))
+    return [
+        title,
+        str(len(verdicts)),
+        f"{errors.size / sum(one.modes for one in verdicts):.0%}",
+        f"{np.median(errors):.0e}",
+        f"{sum(one.covered for one in verdicts) / errors.size:.1%}",
+        str(sum(one.wrong.size > 0 for one in verdicts)),
+        f"{wrong.max():.2%}" if wrong.size else "",
+    ]
+
+
+def main(first=10_000, stop=14_000):
+    with ProcessPoolExecutor() as pool:
+        verdicts = list(pool.map(judge, range(first, stop), chunksize=10))
+    groups = {"All": verdicts} | {form: [one for one in verdicts if one.form == form] for form in FORMS}
+    header = ["Records", "Count", "Modes measured", "Median error", "Covered", "With a miss", "Worst miss"]
+    table("Driven records and windows", header, (row(*group) for group in groups.items()))
+    for seed, verdict in enumerate(verdicts, first):
+        if verdict.wrong.size:
+            print(
+                f"seed {seed}: {verdict.wrong.size} off by up to {verdict.wrong.max():.1e}", file=sys.stderr
+            )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
