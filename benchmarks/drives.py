@@ -1,6 +1,6 @@
 """How often `dispersion` is wrong on the random driven records and windows of tests/random_problems.
 
-python benchmarks/drives.py               # seeds 10,000 to 13,999
+python benchmarks/drives.py               # seeds 20,000 to 23,999
 python benchmarks/drives.py 5000 5100     # another range
 """
 
@@ -22,13 +22,13 @@ def row(title, verdicts):
         str(len(verdicts)),
         f"{errors.size / sum(one.modes for one in verdicts):.0%}",
         f"{np.median(errors):.0e}",
-        f"{sum(one.covered for one in verdicts) / errors.size:.1%}",
+        f"{sum(one.covered for one in verdicts) / errors.size:.2%}",
         str(sum(one.wrong.size > 0 for one in verdicts)),
-        f"{wrong.max():.2%}" if wrong.size else "",
+        f"{wrong.max():.1%}" if wrong.size else "",
     ]
 
 
-def main(first=10_000, stop=14_000):
+def main(first=20_000, stop=24_000):
     with ProcessPoolExecutor() as pool:
         verdicts = list(pool.map(judge, range(first, stop), chunksize=10))
     groups = {"All": verdicts} | {form: [one for one in verdicts if one.form == form] for form in FORMS}

@@ -93,9 +93,11 @@ def test_a_window_cut_from_a_larger_domain_has_no_flat_branch(count, band):
     assert not (abs(result.omega - np.hypot(result.kx, 1)) > result.omega_uncertainty).any()
 
 
-@pytest.mark.parametrize("seed", [*range(30), 75, 471, 825, 1030, 1336, 3990, 4999])
+@pytest.mark.parametrize(
+    "seed", [*range(30), 75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209]
+)
 def test_a_random_record_has_no_wrong_value(seed):
-    """The listed ones show a drive's line, or its growth, in only a few modes."""
+    """The listed ones show a drive in only a few modes, or are windows that leak little."""
     assert not judge(seed).wrong.size
 
 

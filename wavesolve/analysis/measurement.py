@@ -160,14 +160,18 @@ class Measurement:
         signal = max(1 - sum(self.shares[part] for part in ("shared", "aliased", "noise")), 1e-3)
         return self.shares["measured"] >= _LEAST_FREE[self.request.method] * signal
 
+    def _is_nyquist(self) -> np.ndarray:
+        found = np.zeros(self._norm.shape, bool)
+        for modes, k in zip(self.frames.modes, self._k, strict=True):
+            if not modes.axis.walls:
+                found |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))
+        return found
+
     def _mixed(self, own: Linearised | None) -> np.ndarray:
         """The modes that mix k with −k."""
-        frames, mixed = self.frames, np.zeros(self._norm.shape, bool)
-        if own and frames.grid:
-            mixed |= own.is_blurred(self._k, frames.grid)
-        for modes, k in zip(frames.modes, self._k, strict=True):
-            if self.series.signed and not modes.axis.walls:
-                mixed |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))
+        mixed = self._is_nyquist() & self.series.signed
+        if own and self.frames.grid:
+            mixed |= own.is_blurred(self._k, self.frames.grid)
         return mixed[:, None]
 
     def _moved_by_leakage(self, uncertainty: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -184,6 +188,10 @@ class Measurement:
             moved = np.fmax(moved, np.where(share * _ABOVE_LEAKAGE[method] > 1, np.inf, shift))
         if method == "ridge" and len(self._k) == 1:  # the two ends act as drives, which leave a pole alone
             moved[uncertainty * count < _SHARP] = 0
+        if windows.may_be_cut(self.frames):
+            # An edge too slight to be noticed still fills a faint Nyquist mode, from both k and −k.
+            is_weak = self.amplitude < (np.inf if self.leakage else 0.01 * self.amplitude.max(initial=0))
+            moved[self._is_nyquist()[:, None] & is_weak & (uncertainty > 1e-6 * size)] = np.inf
         return moved
 
     def shows_every_branch(self) -> bool:

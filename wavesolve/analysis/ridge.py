@@ -47,8 +47,9 @@ def find_waves(
                     whole[rows, place] = values
 
     fitted = Waves(*(values[:, :places] for values in waves))
-    lost = ~trusted(fitted.phase * clock.bins / (2 * np.pi), is_line, common[:, :places])
-    fitted.phase[lost], fitted.amplitude[lost] = np.nan, 0
+    if witnesses:
+        lost = ~trusted(fitted.phase * clock.bins / (2 * np.pi), is_line, common[:, :places], count)
+        fitted.phase[lost], fitted.amplitude[lost] = np.nan, 0
     if witnesses and witnesses.is_pulsed():  # the pulse's spectrum may move a peak by as much as its width
         np.maximum(fitted.uncertainty, 1.5 * np.abs(fitted.decay), out=fitted.uncertainty)
     is_driven = common > DRIVEN

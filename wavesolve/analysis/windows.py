@@ -7,6 +7,10 @@ import numpy as np
 from wavesolve.analysis.frames import Frames
 
 
+def may_be_cut(frames: Frames) -> bool:
+    return not (frames.grid or frames.boundary == "periodic")
+
+
 def leakage(frames: Frames, is_exact: bool = False) -> dict[str, np.ndarray]:
     """For each axis whose ends do not join although it was read as periodic: the false amplitude by mode.
 
@@ -14,7 +18,7 @@ def leakage(frames: Frames, is_exact: bool = False) -> dict[str, np.ndarray]:
     (J + K / 2s) / 2ns into mode m, with s = sin(πm/n). A fit that `is_exact` rules out a hidden edge.
     """
     found: dict[str, np.ndarray] = {}
-    if frames.grid or frames.boundary == "periodic":
+    if not may_be_cut(frames):
         return found
     sample = frames.sample(frames.fields[0])
     sample = sample - sample.mean(axis=0)  # a static background is no wave
