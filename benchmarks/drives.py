@@ -1,6 +1,6 @@
 """How often `dispersion` is wrong on the random driven records and windows of tests/random_problems.
 
-python benchmarks/drives.py               # seeds 20,000 to 23,999
+python benchmarks/drives.py               # seeds 30,000 to 33,999
 python benchmarks/drives.py 5000 5100     # another range
 """
 
@@ -28,7 +28,7 @@ def row(title, verdicts):
     ]
 
 
-def main(first=20_000, stop=24_000):
+def main(first=30_000, stop=34_000):
     with ProcessPoolExecutor() as pool:
         verdicts = list(pool.map(judge, range(first, stop), chunksize=10))
     groups = {"All": verdicts} | {form: [one for one in verdicts if one.form == form] for form in FORMS}

@@ -94,7 +94,7 @@ def test_a_window_cut_from_a_larger_domain_has_no_flat_branch(count, band):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(30), 75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209]
+    "seed", [*range(30), 75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209, 21852, 22860]
 )
 def test_a_random_record_has_no_wrong_value(seed):
     """The listed ones show a drive in only a few modes, or are windows that leak little."""

@@ -259,8 +259,11 @@ def _sift(fit: fitting.Fit, series: Series, step: float) -> Waves:
     if series.asked < own:  # a wave that only the companions hold was not asked for
         size = np.linalg.norm(field[..., : series.asked], axis=2)
         keep &= size > fit.amplitude_uncertainty
-    amplitude = np.where(keep, size * paired, 0)
     is_hinted = is_loud | (strength > fit.amplitude_uncertainty)
+    # A drift does not stand in for a wave that is there but unsure.
+    is_unsure = is_hinted & ~keep & ~level & ~flipping & (series.signed | (phase > 0))
+    keep &= ~(level & is_unsure.any(axis=1, keepdims=True))
+    amplitude = np.where(keep, size * paired, 0)
     shown = keep | (is_hinted & np.where(level, np.abs(growth) > uncertainty, series.signed | (phase > 0)))
     ranking = np.lexsort((-amplitude, level, ~shown, ~keep))  # a drifting background comes after any wave
     phase, sharper = np.where(shown, phase, np.nan), np.where(keep, fit.phase_uncertainty, np.inf)

@@ -67,6 +67,7 @@ class Measurement:
         if self._may_be_driven:
             folded = None if expected is None else branches.fold(expected, False)
             waves, shared, self.lines = spurious.without_shared(waves, k, series.count, folded)
+        hinted = int(np.isfinite(waves.phase).any(axis=1).sum())
         waves.phase[np.isinf(waves.uncertainty)] = np.nan
         phase, settled = components.unfold(waves, self._norm, sampling.scheme, sampling.steps, signed)
         found = np.sum(waves.amplitude**2, axis=1) + shared
@@ -117,7 +118,7 @@ class Measurement:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
         self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
-        if not (request.limit or self._is_mostly_free()):
+        if not (request.limit or self._is_mostly_free(good, hinted)):
             if self._may_be_driven:
                 good &= uncertainty < 1e-6 * size
             elif series.count < fitting.FRAMES_TO_JUDGE:
@@ -153,10 +154,12 @@ class Measurement:
             raise too_few(series.count, needed)
         return components.find_waves(series, self.clock, order, self._may_be_driven)
 
-    def _is_mostly_free(self) -> bool:
-        """Whether rough values can be more than luck. Beside a drive, a few frames cannot bear them out."""
-        if self.lines and self.series.count < fitting.FRAMES_TO_JUDGE:
+    def _is_mostly_free(self, good: np.ndarray, hinted: int) -> bool:
+        """Whether rough values are more than luck, given so many modes with a hint of a wave."""
+        if self.lines and self.series.count < fitting.FRAMES_TO_JUDGE:  # too few frames beside a drive
             return False
+        if self.request.method == "fit" and self._may_be_driven and good.any(axis=1).sum() < 3 < hinted / 2:
+            return False  # one mode at resonance may hold most of the signal
         signal = max(1 - sum(self.shares[part] for part in ("shared", "aliased", "noise")), 1e-3)
         return self.shares["measured"] >= _LEAST_FREE[self.request.method] * signal
 
