@@ -7,14 +7,13 @@ In a signed series θ has the sign of ω in exp(i(k·x − ωt)), and only the t
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesolve.analysis import fitting, uneven
+from wavesolve.analysis.record import Record
 from wavesolve.analysis.series import Series
-from wavesolve.analysis.timing import Clock
 from wavesolve.analysis.witnesses import Witnesses
 
 _BATCH = 2**16  # numbers fitted at once
@@ -57,12 +56,13 @@ def empty(series: Series, places: int) -> tuple[Waves, Balance]:
     return waves, Balance(*np.zeros((3, shape[0])))
 
 
-def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -> tuple[Waves, Balance]:
+def find_waves(record: Record, needed: int, may_be_driven: bool) -> tuple[Waves, Balance]:
     """The waves in each mode that the `needed` exponents and some spare ones make.
 
     Where the frames `may_be_driven`, a fit that is not exact must be confirmed on parts of the record,
     and by comparison with other modes.
     """
+    series, clock = record.series, record.clock
     order = min(needed + 2, fitting.highest_order(series.count, series.channels))
     fitter, parts, is_interpolated = _Fitter(clock.ticks, slice(None), order, series.rounding), [], False
     if may_be_driven and series.index.size:
@@ -73,11 +73,6 @@ def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -
         cuts = range(series.count // 3, 0, -1)
         cut = next((n for n in cuts if fitting.highest_order(series.count - n, channels) >= fitter.order), 0)
         parts = [fitter._replace(frames=frames) for frames in (slice(cut, None), slice(-cut)) if cut]
-
-    @functools.cache
-    def witnesses() -> Witnesses | None:
-        found = Witnesses.of(series, clock)
-        return found if found and found.are_driven() else None
 
     waves, balance = empty(series, fitter.order if series.signed else -(-fitter.order // 2))
     asked, done, size = series.asked, 0, max(1, _BATCH // (series.count * series.channels))
@@ -98,8 +93,8 @@ def find_waves(series: Series, clock: Clock, needed: int, may_be_driven: bool) -
                     others = [part.fit(batch[doubtful], part.noise_in(block)) for part in parts]
                     _widen(fit, doubtful, others, crowding[doubtful].any(axis=1, keepdims=True))
                 is_rough = (_blur(fit) < _DISTINCT) & (fit.uncertainty * series.count > _ROUGH)
-                if is_rough.any() and (driven := witnesses()):
-                    _drop_forced(fit, is_rough, clock.spectrum(batch[..., :asked]), driven)
+                if is_rough.any() and (witnesses := record.witnesses_of_a_drive):
+                    _drop_forced(fit, is_rough, clock.spectrum(batch[..., :asked]), witnesses)
             balance.unexplained[rows] = np.minimum(balance.variance[rows], asked * fit.residual**2)
             for whole, found in zip(waves, _sift(fit, series, clock.step), strict=True):
                 whole[rows, : found.shape[1]] = found[:, : whole.shape[1]]

@@ -121,6 +121,11 @@ def leftover(series: np.ndarray, ticks: np.ndarray, exponent: np.ndarray) -> np.
     return rest
 
 
+def exponentials(ticks: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """Shaped (modes, frames, order), and at most 1."""
+    return np.concatenate([basis for _, basis, _ in _pieces(ticks, exponent)], axis=1)
+
+
 def _colour(series: np.ndarray, ticks: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     """The variance of white noise that is as strong at each wave's frequency as what the fit leaves.
 

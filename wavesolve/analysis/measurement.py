@@ -9,20 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesolve.analysis import branches, components, fitting, ridge, spurious, windows
+from wavesolve.analysis import branches, components, fitting, ridge, spurious
 from wavesolve.analysis.aliasing import Aliasing, Sampling
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.lorentzians import FEWEST_FRAMES
-from wavesolve.analysis.series import Series
+from wavesolve.analysis.neighbours import Neighbours
+from wavesolve.analysis.record import Record
 from wavesolve.analysis.theory import Linearised, Theory
-from wavesolve.analysis.timing import Clock
 from wavesolve.errors import InputError
 from wavesolve.io.metadata import dropped
 from wavesolve.space.bases import is_nyquist
 from wavesolve.space.boundaries import Wall
 
 _RIDGE_LIMIT = 0.1  # a peak that is less sure than this is hardly one
-_SHARP = 0.1  # the uncertainty of a pole, and of no Lorentzian, in radians over the whole record
 #: How many times stronger a wave must be than what leaks into its mode. Leakage misleads a fit more.
 _ABOVE_LEAKAGE = {"fit": 30, "ridge": 3}
 #: The part of the signal that must be in free waves.
@@ -46,12 +45,12 @@ class Request(NamedTuple):
 class Measurement:
     """`omega`, `decay_rate`, their uncertainties, `amplitude` and `aliased`, shaped (modes, branches)."""
 
-    def __init__(self, frames: Frames, series: Series, clock: Clock, request: Request) -> None:
-        self.frames, self.series, self.clock, self.request = frames, series, clock, request
+    def __init__(self, record: Record, request: Request) -> None:
+        frames, series, clock = record.frames, record.series, record.clock
+        self.record, self.request = record, request
+        self.frames, self.series, self.clock = frames, series, clock
         count, own, signed = request.branches, request.own, series.signed
-        self._position = np.unravel_index(series.index, series.shape)
-        self._k = k = [modes.k[at] for modes, at in zip(frames.modes, self._position, strict=True)]
-        self._norm = np.sqrt(sum(part**2 for part in k))
+        k, norm = record.k, record.norm
         self._driven = _is_driven(frames)
         self._may_be_driven = self._driven or frames.equation is None
         self._nonlinear = bool(frames.equation and (frames.equation.potential or frames.equation.force))
@@ -62,14 +61,14 @@ class Measurement:
         if not own and request.reference:
             expected = request.reference.omega(k, signed) * sampling.interval
 
-        waves, balance = self._find(expected)
-        shared, self.lines = np.zeros(len(self._norm)), list[float]()
+        every, balance = self._find(expected)
+        waves, shared, self.lines = every, np.zeros(len(norm)), list[float]()
         if self._may_be_driven:
             folded = None if expected is None else branches.fold(expected, False)
             waves, shared, self.lines = spurious.without_shared(waves, k, series.count, folded)
         hinted = int(np.isfinite(waves.phase).any(axis=1).sum())
-        waves.phase[np.isinf(waves.uncertainty)] = np.nan
-        phase, settled = components.unfold(waves, self._norm, sampling.scheme, sampling.steps, signed)
+        waves = waves._replace(phase=np.where(np.isinf(waves.uncertainty), np.nan, waves.phase))
+        phase, settled = components.unfold(waves, norm, sampling.scheme, sampling.steps, signed)
         found = np.sum(waves.amplitude**2, axis=1) + shared
         guide, place = self._sort(phase, settled, waves.amplitude, expected)
         no_spare = np.isnan(phase[:, count:]).all(axis=1, keepdims=True) & (shared == 0)[:, None]
@@ -92,7 +91,7 @@ class Measurement:
             pull = gap * (gap < 4 * np.abs(decay)[..., None] + 2 * np.pi / series.count)
         uncertainty += pull.max(axis=2)
         relative = (uncertainty / size)[np.isfinite(phase)]
-        self.leakage = windows.leakage(frames, is_exact=bool(np.sum(relative < 1e-6) > relative.size / 2))
+        self.leakage = record.leakage(bool(np.sum(relative < 1e-6) > relative.size / 2))
         rounded = [one.spacing()[1] / np.ptp(one.values) for one in frames.space.values() if not frames.grid]
         timing = 4 * fitting.EPSILON + clock.doubt + 4 * max(rounded, default=0)
         noise = balance.noise * math.prod(series.shape) ** 0.5
@@ -108,34 +107,39 @@ class Measurement:
             good &= ~(
                 (gap > uncertainty + 1e-9 * np.abs(expected)) & (no_spare | bool(own and not self._nonlinear))
             )
-        phase = np.where(good, phase, np.nan)
+        phase, is_spread = np.where(good, phase, np.nan), np.zeros(good.shape, bool)
+        if self._may_be_driven:
+            measured = components.Waves(*(pick(values, np.nan) for values in waves))
+            around = Neighbours(
+                record, every, balance.noise, measured._replace(phase=phase, uncertainty=uncertainty)
+            )
+            is_open = np.abs(phase) > 0
+            if expected is not None:  # a theory vouches for its own frequencies, on a flat branch too
+                is_open &= ~(np.abs(phase - expected) <= uncertainty)
+            moved = size * around.shifts(is_open, request.method == "ridge")
+            is_spread, uncertainty = good & (moved > self.limit * size), np.maximum(uncertainty, moved)
+            good &= ~is_spread
+            phase[is_spread] = np.nan
 
-        aliasing = Aliasing(frames, sampling, self._norm, self.on_grid)
+        aliasing = Aliasing(frames, sampling, norm, series.on_grid)
         # A peak is lost within a few half-widths of π, where it merges with its mirror image.
         blind = 6 * np.abs(decay) * (request.method == "ridge")
         self.aliased = aliasing.in_time(phase, uncertainty, blind, settled, rate, expected)
         if own and expected is not None:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
-        self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
+        self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good, is_spread)
         if not (request.limit or self._is_mostly_free(good, hinted)):
             if self._may_be_driven:
                 good &= uncertainty < 1e-6 * size
             elif series.count < fitting.FRAMES_TO_JUDGE:
                 good &= (good & (uncertainty < 1e-3 * size)).any()
-            self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good)
+            self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good, is_spread)
         self.omega = np.where(good, phase / sampling.interval, np.nan)
         self.uncertainty = np.where(good, uncertainty / sampling.interval, np.nan)
         self.decay_rate = np.where(good, decay / clock.step, np.nan)
         doubt = np.maximum(uncertainty, pick(waves.decay_uncertainty, np.inf))
         self.decay_uncertainty = np.where(good, doubt / sampling.interval, np.nan)
-
-    def on_grid(self, values: np.ndarray, empty: float = np.nan, *, odd: bool = False) -> np.ndarray:
-        """Values by mode and branch, spread over the whole grid of wavenumbers. `odd` is for ω itself."""
-        whole = np.full((math.prod(self.series.shape), values.shape[1]), empty)
-        whole[self.series.twin] = (-values if odd else values)[:, ::-1] if self.series.signed else values
-        whole[self.series.index] = values
-        return whole.reshape(*self.series.shape, values.shape[1])
 
     def _find(self, expected: np.ndarray | None) -> tuple[components.Waves, components.Balance]:
         """With room for a static background, a driving frequency or an alias, which would spoil the rest."""
@@ -145,14 +149,14 @@ class Measurement:
                 raise too_few(series.count, FEWEST_FRAMES, "the ridge of a spectrum takes hundreds")
             spans = [np.inf] if expected is None or not expected.size else np.ptp(expected, axis=0)
             is_flat = min(spans) * series.count < 4 * np.pi  # then the branch itself looks like a drive
-            return ridge.find_waves(series, self.clock, count, self._may_be_driven, is_flat)
+            return ridge.find_waves(self.record, count, self._may_be_driven, is_flat)
         order = count if series.signed else 2 * count
         if fitting.highest_order(series.count, series.channels) < order:
             needed = next(
                 n for n in range(4, 9 * count) if fitting.highest_order(n, series.channels) >= order
             )
             raise too_few(series.count, needed)
-        return components.find_waves(series, self.clock, order, self._may_be_driven)
+        return components.find_waves(self.record, order, self._may_be_driven)
 
     def _is_mostly_free(self, good: np.ndarray, hinted: int) -> bool:
         """Whether rough values are more than luck, given so many modes with a hint of a wave."""
@@ -163,38 +167,36 @@ class Measurement:
         signal = max(1 - sum(self.shares[part] for part in ("shared", "aliased", "noise")), 1e-3)
         return self.shares["measured"] >= _LEAST_FREE[self.request.method] * signal
 
-    def _is_nyquist(self) -> np.ndarray:
-        found = np.zeros(self._norm.shape, bool)
-        for modes, k in zip(self.frames.modes, self._k, strict=True):
-            if not modes.axis.walls:
-                found |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))
-        return found
-
     def _mixed(self, own: Linearised | None) -> np.ndarray:
         """The modes that mix k with −k."""
-        mixed = self._is_nyquist() & self.series.signed
+        mixed = np.zeros(self.series.index.size, bool)
+        for modes, k in zip(self.frames.modes, self.record.k, strict=True):
+            if self.series.signed and not modes.axis.walls:
+                mixed |= is_nyquist(replace(modes.axis, n=len(modes.kept)), np.abs(k))
         if own and self.frames.grid:
-            mixed |= own.is_blurred(self._k, self.frames.grid)
+            mixed |= own.is_blurred(self.record.k, self.frames.grid)
         return mixed[:, None]
 
     def _moved_by_leakage(self, uncertainty: np.ndarray, size: np.ndarray) -> np.ndarray:
         """How far each phase of this `size` may be off in a window that is not periodic."""
         moved, method, count = np.zeros(size.shape), self.request.method, self.series.count
-        for name, modes, at in zip(self.frames.space, self.frames.modes, self._position, strict=True):
+        for name, modes, at in zip(self.frames.space, self.frames.modes, self.record.position, strict=True):
             if name not in self.leakage:
                 continue
             share = self.leakage[name][at, None] / np.maximum(self.amplitude, 1e-300)
             if method == "fit":  # what a fit does not hold exactly pulls by its share of a bin
                 shift = share * 2 * np.pi / count * (uncertainty > 1e-6 * size)
             else:  # a peak may be that of a wave up to one mode away
-                shift = size * 2 * np.pi / np.maximum(modes.axis.length * self._norm[:, None], 1)
+                shift = (
+                    size * modes.spacing / np.maximum(self.record.norm[:, None], modes.spacing / (2 * np.pi))
+                )
             moved = np.fmax(moved, np.where(share * _ABOVE_LEAKAGE[method] > 1, np.inf, shift))
-        if method == "ridge" and len(self._k) == 1:  # the two ends act as drives, which leave a pole alone
-            moved[uncertainty * count < _SHARP] = 0
-        if windows.may_be_cut(self.frames):
-            # An edge too slight to be noticed still fills a faint Nyquist mode, from both k and −k.
-            is_weak = self.amplitude < (np.inf if self.leakage else 0.01 * self.amplitude.max(initial=0))
-            moved[self._is_nyquist()[:, None] & is_weak & (uncertainty > 1e-6 * size)] = np.inf
+            if method == "ridge" and len(self.frames.space) == 1:
+                # The two ends act as drives, which leave a pole alone. But that is exact only for an equation
+                # that acts locally, so the pole's own bound is not enough.
+                moved = np.where(
+                    uncertainty * count < ridge.SHARP, np.fmin(shift / 2, 100 * uncertainty), moved
+                )
         return moved
 
     def shows_every_branch(self) -> bool:
@@ -216,7 +218,9 @@ class Measurement:
             "estimator": self.request.method,
             "share_measured": self.shares["measured"],
             "share_aliased": self.shares["aliased"],
-            "share_unexplained": self.shares["unexplained"] + self.shares["other"] + self.shares["shared"],
+            "share_unexplained": sum(
+                self.shares[part] for part in ("unexplained", "other", "shared", "spread")
+            ),
         }
         return attrs | ({"method": self.frames.dataset.attrs.get("method", "")} if self.frames.grid else {})
 
@@ -236,7 +240,7 @@ class Measurement:
         if expected is None or not (self._driven or self._nonlinear or strided):
             ranking = ranking[:, :count]
         phase, settled = (np.take_along_axis(values, ranking, 1) for values in (phase, settled))
-        guide = branches.guide_from_neighbours(phase[:, :count], np.stack(self._k, 1))
+        guide = branches.guide_from_neighbours(phase[:, :count], np.stack(self.record.k, 1))
         if expected is not None:
             guide = np.where(np.isfinite(expected).all(axis=1, keepdims=True), expected, guide)
         place = branches.assign(phase, settled, guide, signed)
@@ -249,11 +253,12 @@ class Measurement:
         shared: np.ndarray,
         power: np.ndarray,
         good: np.ndarray,
+        is_spread: np.ndarray,
     ) -> dict[str, float]:
         """The parts of the fields' variance in time that were measured, aliased, uncertain or left over."""
         weight = balance.variance * np.where(self.series.index == self.series.twin, 1, 2)
-        if weight[self._norm > 0].any():
-            weight = weight * (self._norm > 0)  # the mean may drift without being a wave
+        if weight[self.record.norm > 0].any():
+            weight = weight * (self.record.norm > 0)  # the mean may drift without being a wave
         weight = weight / (weight.sum() or 1)
         explained = 1 - balance.unexplained / np.maximum(balance.variance, 1e-300)
         scaled = weight * explained / np.maximum(found, 1e-300)
@@ -266,7 +271,8 @@ class Measurement:
             "aliased": float(weight[lost].sum() + (scaled * ~lost) @ np.sum(power * self.aliased, axis=1)),
             "unexplained": float(weight @ ((1 - explained) * ~lost)),
             "noise": float(weight @ (np.minimum(noise, 1 - explained) * ~lost)),
-            "vague": float(scaled @ np.sum(power * ~(good | self.aliased), axis=1)),
+            "vague": float(scaled @ np.sum(power * ~(good | self.aliased | is_spread), axis=1)),
+            "spread": float(scaled @ np.sum(power * (is_spread & ~self.aliased), axis=1)),
             "shared": float(scaled @ shared),
             "other": float(scaled @ (found - shared - power.sum(axis=1))),
         }

@@ -41,6 +41,11 @@ class Modes:
         return np.sort(wavenumbers(replace(self.axis, n=count)))
 
     @property
+    def spacing(self) -> float:
+        """From one wavenumber to the next."""
+        return (1 if self.axis.walls else 2) * np.pi / self.axis.length
+
+    @property
     def mirror(self) -> np.ndarray:
         """For each mode, the index of the one whose coefficient is its conjugate in a real field."""
         index = np.arange(self.k.size)

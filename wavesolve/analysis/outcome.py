@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import xarray as xr
 
@@ -76,17 +74,18 @@ def tabulate(measured: Measurement, signed: bool) -> xr.Dataset:
 
 def _on_grid(measured: Measurement) -> dict[str, np.ndarray]:
     frames, reference, signed = measured.frames, measured.request.reference, measured.series.signed
-    omega, uncertainty = measured.on_grid(measured.omega, odd=True), measured.on_grid(measured.uncertainty)
+    on_grid = measured.series.on_grid
+    omega, uncertainty = on_grid(measured.omega, odd=True), on_grid(measured.uncertainty)
     found = {
         "omega": omega,
         "omega_uncertainty": uncertainty,
-        "decay_rate": measured.on_grid(measured.decay_rate),
-        "decay_rate_uncertainty": measured.on_grid(measured.decay_uncertainty),
+        "decay_rate": on_grid(measured.decay_rate),
+        "decay_rate_uncertainty": on_grid(measured.decay_uncertainty),
     }
     found["group_velocity"], found["group_velocity_uncertainty"] = _group_velocity(omega, uncertainty, frames)
     found |= {
-        "amplitude": measured.on_grid(measured.amplitude, 0.0),
-        "aliased": measured.on_grid(measured.aliased, False),
+        "amplitude": on_grid(measured.amplitude, 0.0),
+        "aliased": on_grid(measured.aliased, False),
     }
     if reference is not None:
         exact, decay, velocity = reference.on_grid([modes.k for modes in frames.modes], signed)
@@ -128,8 +127,7 @@ def _group_velocity(
 ) -> tuple[np.ndarray, np.ndarray]:
     velocity, doubt = np.empty((2, len(frames.modes), *omega.shape))
     for along, modes in enumerate(frames.modes):
-        spacing = (1 if modes.axis.walls else 2) * math.pi / modes.axis.length
-        velocity[along], doubt[along] = slope(omega, uncertainty, along, spacing)
+        velocity[along], doubt[along] = slope(omega, uncertainty, along, modes.spacing)
     # One that is uncertain by a fifth of a typical speed says nothing.
     speeds = np.fmax.reduce(np.abs(velocity), axis=0)
     known = speeds[np.isfinite(speeds)]
@@ -164,10 +162,15 @@ def explain(measured: Measurement, result: xr.Dataset) -> None:
             f"most modes share ω = {omega}, which is taken to be a drive's or to leak from a wave that "
             "does not fit the box. If the branch truly is flat, say so with theory="
         )
+    elif share["spread"] > 0.25:
+        cause = (
+            "neighbouring modes hold the same frequencies, which are taken to be a drive's or to leak from "
+            "waves that do not fit the box. If the branch truly is flat, say so with theory="
+        )
     elif share["aliased"] > 0.25:
         interval = abs(measured.clock.step)
         cause = (
-            f"frames {interval:g} apart resolve ω only below {math.pi / interval:g}, or the points are too "
+            f"frames {interval:g} apart resolve ω only below {np.pi / interval:g}, or the points are too "
             "far apart. Save more often, or save the time derivative. If ω truly falls as k grows, say so "
             "with theory="
         )

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from wavesolve.analysis import timing
+from wavesolve.analysis import timing, windows
 from wavesolve.analysis.fitting import highest_order
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.lorentzians import FEWEST_FRAMES
 from wavesolve.analysis.measurement import Measurement, Request, too_few
 from wavesolve.analysis.outcome import explain, tabulate
+from wavesolve.analysis.record import Record
 from wavesolve.analysis.series import Series
 from wavesolve.analysis.theory import Given, Theory, theories
 from wavesolve.errors import InputError, brief, choice, real_number, whole_number
@@ -115,22 +118,23 @@ def dispersion(
     clocks = timing.readings(frames.time)
     series = Series(frames, clocks[0].frames, together=True, signed=directed)
     clock = timing.best_reading(clocks, series)
+    record = Record(frames, series, clock, functools.cache(functools.partial(windows.leakage, frames)))
     is_open = branches is None and not (reference or frames.equation)
 
-    def measure(series: Series, request: Request) -> Measurement:
-        measured = Measurement(frames, series, clock, request)
+    def measure(request: Request, other: Series | None = None) -> Measurement:
+        measured = Measurement(replace(record, series=other) if other else record, request)
         return _with_further_branches(measured) if is_open else measured
 
     def fit() -> Measurement:
-        measured = measure(series, request)
+        measured = measure(request)
         if frames.companions()[0]:  # they help to part close branches, but would drown a much weaker field
             with contextlib.suppress(InputError):  # too few frames for one field
-                alone = measure(Series(frames, clock.frames, signed=directed), request)
+                alone = measure(request, Series(frames, clock.frames, signed=directed))
                 measured = max(measured, alone, key=_yield)
         return measured
 
     def follow() -> Measurement:
-        return measure(series, request._replace(method="ridge"))
+        return measure(request._replace(method="ridge"))
 
     # Where a run's own medium changes, so do its modes, and their spectra have peaks that are no ω(k).
     if method != "auto" or series.count < FEWEST_FRAMES or (frames.equation and not own):
@@ -138,7 +142,7 @@ def dispersion(
     else:
         # A fit that cannot succeed takes long to fail, so on a long record it is tried on a few modes first.
         is_long = series.count >= 256 and series.index.size >= 32
-        is_hopeless = is_long and not _yield(measure(series.spread(6, loudest=3), request))
+        is_hopeless = is_long and not _yield(measure(request, series.spread(6, loudest=3)))
         measured = _better(fit, follow, is_hopeless)
     result = tabulate(measured, bool(signed))
     explain(measured, result)
@@ -193,7 +197,7 @@ def _with_further_branches(measured: Measurement) -> Measurement:
         if share["other"] < (1e-8 if is_fit else 0.01) and is_complete:
             break
         request = measured.request._replace(branches=count)
-        wider = Measurement(measured.frames, series, measured.clock, request)
+        wider = Measurement(measured.record, request)
         if wider.shows_every_branch() and wider.shares["measured"] > max(share["measured"], 0.5):
             measured = wider
     return measured

@@ -10,24 +10,26 @@ import numpy as np
 from wavesolve.analysis import components, lorentzians
 from wavesolve.analysis.components import Balance, Waves
 from wavesolve.analysis.lorentzians import SIGMAS, Peak, wrapped
+from wavesolve.analysis.record import Record
 from wavesolve.analysis.series import Series
 from wavesolve.analysis.timing import Clock
-from wavesolve.analysis.witnesses import DRIVEN, Witnesses, trusted
+from wavesolve.analysis.witnesses import DRIVEN, trusted
 
+SHARP = 0.1  # an uncertainty, in radians over the whole record, below which a peak is a well-defined pole
+BLUNT = 2.0  # and one that every Lorentzian is above
 _BATCH = 2**17  # numbers worked on at once
 _SCATTERED = 0.05  # of a wave's power, which uneven frames may show at other frequencies
 
 
-def find_waves(
-    series: Series, clock: Clock, count: int, may_be_driven: bool, may_be_flat: bool
-) -> tuple[Waves, Balance]:
+def find_waves(record: Record, count: int, may_be_driven: bool, may_be_flat: bool) -> tuple[Waves, Balance]:
     """`count` peaks in each mode and some spare ones, as waves whose decay is the half-width.
 
     If the branch `may_be_flat`, a peak that all modes share is not held against it.
     """
+    series, clock = record.series, record.clock
     places = count + 1 + series.signed
     waves, balance = components.empty(series, 2 * places)  # the Lorentzians, and then the poles
-    witnesses, done = Witnesses.of(series, clock) if may_be_driven else None, 0
+    witnesses, done = record.witnesses if may_be_driven else None, 0
     is_line, common = np.zeros((series.index.size, places), bool), np.zeros(waves.phase.shape)
     for block in series.blocks():
         for part in np.array_split(block, min(len(block), 1 + block.size // _BATCH)):
@@ -48,10 +50,10 @@ def find_waves(
 
     fitted = Waves(*(values[:, :places] for values in waves))
     if witnesses:
-        lost = ~trusted(fitted.phase * clock.bins / (2 * np.pi), is_line, common[:, :places], count)
+        lost = ~trusted(fitted.phase * clock.bins / (2 * np.pi), is_line, common[:, :places])
         fitted.phase[lost], fitted.amplitude[lost] = np.nan, 0
-    if witnesses and witnesses.is_pulsed():  # the pulse's spectrum may move a peak by as much as its width
-        np.maximum(fitted.uncertainty, 1.5 * np.abs(fitted.decay), out=fitted.uncertainty)
+        if witnesses.is_pulsed():  # the pulse's spectrum may move a peak by as much as its width
+            np.maximum(fitted.uncertainty, 1.5 * np.abs(fitted.decay), out=fitted.uncertainty)
     is_driven = common > DRIVEN
     waves.rate[is_driven] = np.nan  # u_t/u is then that of the forced response
     rest = np.maximum(balance.variance - np.sum(waves.amplitude**2, axis=1), 0)

@@ -109,17 +109,27 @@ class Series:
                     block[:, tile] = data.reshape(len(block), length, width)
                 yield self._as(block, self.signed)
 
+    def on_grid(self, values: np.ndarray, empty: float = np.nan, *, odd: bool = False) -> np.ndarray:
+        """Values by mode and branch, spread over the whole grid of wavenumbers. `odd` is for ω itself."""
+        whole = np.full((math.prod(self.shape), values.shape[1]), empty)
+        whole[self.twin] = (-values if odd else values)[:, ::-1] if self.signed else values
+        whole[self.index] = values
+        return whole.reshape(*self.shape, values.shape[1])
+
     def loudest(self, count: int) -> np.ndarray:
         """The part of `index` that has the most power."""
         return np.sort(self.index[np.argsort(self.power[self.index])[::-1][:count]])
 
     def spread(self, count: int, loudest: int = 0) -> Series:
         """The same for a few modes from across the grid, leaving out the weakest; and the `loudest`."""
-        loud, few = self.loudest(max(count, 3 * self.index.size // 4)), copy.copy(self)
-        few.index = np.union1d(
-            loud[(2 * np.arange(count) + 1) * loud.size // (2 * count)], self.loudest(loudest)
-        )
-        few.twin = self.twin[np.searchsorted(self.index, few.index)]
+        loud = self.loudest(max(count, 3 * self.index.size // 4))
+        chosen = loud[(2 * np.arange(count) + 1) * loud.size // (2 * count)]
+        return self.part(np.union1d(chosen, self.loudest(loudest)))
+
+    def part(self, index: np.ndarray) -> Series:
+        """The same for an ascending part of `index`."""
+        few = copy.copy(self)
+        few.index, few.twin = index, self.twin[np.searchsorted(self.index, index)]
         return few
 
     def some(self, index: np.ndarray, frames: int, signed: bool) -> np.ndarray:

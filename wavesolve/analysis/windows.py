@@ -7,18 +7,15 @@ import numpy as np
 from wavesolve.analysis.frames import Frames
 
 
-def may_be_cut(frames: Frames) -> bool:
-    return not (frames.grid or frames.boundary == "periodic")
-
-
 def leakage(frames: Frames, is_exact: bool = False) -> dict[str, np.ndarray]:
     """For each axis whose ends do not join although it was read as periodic: the false amplitude by mode.
 
     A jump J and a change of slope K between the last point and the first put about
-    (J + K / 2s) / 2ns into mode m, with s = sin(πm/n). A fit that `is_exact` rules out a hidden edge.
+    (J + K / 2s) / 2ns into mode m, with s = sin(πm/n). Where the fit `is_exact`, a hidden edge
+    is not looked for: the waves are few, and each is tested against its neighbours.
     """
     found: dict[str, np.ndarray] = {}
-    if not may_be_cut(frames):
+    if frames.grid or frames.boundary == "periodic":
         return found
     sample = frames.sample(frames.fields[0])
     sample = sample - sample.mean(axis=0)  # a static background is no wave

@@ -116,19 +116,12 @@ class Witnesses(NamedTuple):
         return is_shared | ((width > 1) & (np.mean(wide > 0.8, axis=0) >= 0.25))
 
 
-def trusted(centre: np.ndarray, is_line: np.ndarray, common: np.ndarray, count: int) -> np.ndarray:
-    """Which Lorentzians of a whole record, shaped (modes, places), are neither a drive's nor moved by one.
-
-    The places are in order of strength, and `count` of them are expected to be waves.
-    """
+def trusted(centre: np.ndarray, is_line: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """Which Lorentzians of a whole record, shaped (modes, places), are neither a drive's nor moved by one."""
     found, lines = np.isfinite(centre), np.sort(centre[is_line & np.isfinite(centre)])
     # Where a mode's own resonance is near a drive's line, the two blend and look like neither.
     beside = np.searchsorted(lines, centre + 1) - np.searchsorted(lines, centre - 1)
     own = found & ~is_line & (beside <= max(3, len(centre) / 20))
-    # A weak line shows in few modes. It is a spare peak in some, and may be the only one next to them.
-    spares = np.pad(centre[:, count:], ((2, 2), (0, 0)), constant_values=np.nan)
-    for shift in (0, 1, 3, 4):
-        own &= ~(np.abs(centre[..., None] - spares[shift : shift + len(centre), None]) < 0.1).any(axis=2)
     # A drive's spectrum multiplies the peaks. Where most feel it, noise only hides it in the others.
     felt = common[(common != 0) & ~is_line]
     return own & (common < DRIVEN) & (2 * np.sum(felt > _THERMAL) <= felt.size)
