@@ -1,6 +1,6 @@
 """How often `dispersion` is wrong on the random driven records and windows of tests/random_problems.
 
-python benchmarks/drives.py               # seeds 30,000 to 33,999
+python benchmarks/drives.py               # seeds 100,000 to 106,499
 python benchmarks/drives.py 5000 5100     # another range
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from timing import table
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from random_problems.records import FORMS, judge
+from random_problems.records import KINDS, judge
 
 
 def row(title, verdicts):
@@ -28,17 +28,21 @@ def row(title, verdicts):
     ]
 
 
-def main(first=30_000, stop=34_000):
+def main(first=100_000, stop=106_500):
+    seeds = range(first, stop)
+    kinds = [list(KINDS)[seed % len(KINDS)] for seed in seeds]
     with ProcessPoolExecutor() as pool:
-        verdicts = list(pool.map(judge, range(first, stop), chunksize=10))
-    groups = {"All": verdicts} | {form: [one for one in verdicts if one.form == form] for form in FORMS}
-    header = ["Records", "Count", "Modes measured", "Median error", "Covered", "With a miss", "Worst miss"]
-    table("Driven records and windows", header, (row(*group) for group in groups.items()))
-    for seed, verdict in enumerate(verdicts, first):
+        verdicts = list(pool.map(judge, kinds, seeds, chunksize=10))
+    groups = {"All": verdicts} | {kind: [] for kind in KINDS}
+    for kind, seed, verdict in zip(kinds, seeds, verdicts, strict=True):
+        groups[kind].append(verdict)
         if verdict.wrong.size:
             print(
-                f"seed {seed}: {verdict.wrong.size} off by up to {verdict.wrong.max():.1e}", file=sys.stderr
+                f"{kind}, seed {seed}: {verdict.wrong.size} off by up to {verdict.wrong.max():.1e}",
+                file=sys.stderr,
             )
+    header = ["Records", "Count", "Modes measured", "Median error", "Covered", "With a miss", "Worst miss"]
+    table("Driven records and windows", header, (row(*group) for group in groups.items()))
 
 
 if __name__ == "__main__":

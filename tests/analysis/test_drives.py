@@ -1,10 +1,12 @@
 """`dispersion` on driven fields and on windows: the free frequencies, or NaN."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.signal
 from analysis.modal import covered, from_modes
-from random_problems.records import judge
+from random_problems.records import FORMS, KINDS, judge
 
 import wavesolve as ws
 
@@ -93,12 +95,17 @@ def test_a_window_cut_from_a_larger_domain_has_no_flat_branch(count, band):
     assert not (abs(result.omega - np.hypot(result.kx, 1)) > result.omega_uncertainty).any()
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(30), 75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209, 21852, 22860]
-)
-def test_a_random_record_has_no_wrong_value(seed):
-    """The listed ones show a drive in only a few modes, or are windows that leak little."""
-    assert not judge(seed).wrong.size
+#: Records that show a drive in only a few modes, or are windows that leak little.
+HARD = [
+    *((FORMS[seed % 10], seed) for seed in (75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209)),
+    *((FORMS[seed % 10], seed) for seed in (21119, 21852, 22218, 22860, 32859, 33191, 44649)),
+    *(("Tones in noise", 2_000_000 + seed) for seed in (324, 663, 736, 1083, 2083)),
+]
+
+
+@pytest.mark.parametrize(("kind", "seed"), [*zip(3 * list(KINDS), itertools.count()), *HARD])
+def test_a_random_record_has_no_wrong_value(kind, seed):
+    assert not judge(kind, seed).wrong.size
 
 
 BROAD = {

@@ -11,6 +11,7 @@ import scipy.signal
 import xarray as xr
 
 import wavesolve as ws
+from random_problems.cutouts import cutout, packets, plane_waves
 
 RELATIONS = {
     "sqrt(1 + k^2)": lambda k: np.hypot(k, 1),
@@ -41,43 +42,49 @@ FORMS = [
     *("One source", "Three sources", "An array with delays", "A plane", "A flow, signed", "A complex field"),
     *("A thermal background", "Uneven frames", "A window, driven", "A window, free"),
 ]
+TONES = ["tone", "two tones", "square", "modulated", "ramp", "gate", "burst", "growth"]
+#: For each kind of record, what makes one from a seed and its generator.
+KINDS = {form: lambda seed, rng, form=form: record(form, rng) for form in FORMS} | {
+    "Tones in noise": lambda seed, rng: record(FORMS[[*range(8), 6, 1][seed % 10]], rng, faint=True),
+    "A window on plane waves": lambda seed, rng: cutout(plane_waves, RELATIONS, rng),
+    "A window on packets": lambda seed, rng: cutout(packets, RELATIONS, rng),
+}
 _SPACING, _SUBSTEPS = 0.32, 8
 
 
 class Verdict(NamedTuple):
-    form: str
     modes: int
     covered: int  # values within their uncertainty of the truth
     errors: np.ndarray  # relative, of each value
     wrong: np.ndarray  # those of them that are above 1e-4 and twice the uncertainty
 
 
-def judge(seed):
-    form = FORMS[seed % len(FORMS)]
-    data, options, omega, flow = record(form, np.random.default_rng(seed))
+def judge(kind, seed):
+    data, options, omega, flow = KINDS[kind](seed, np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ws.WavesolveWarning)
         result = ws.dispersion(data, **options)
-    free = omega(np.sqrt(sum(result[name] ** 2 for name in ("kx", "ky") if name in result.dims)))
+    free = omega(np.sqrt(sum(result[name] ** 2 for name in ("kx", "ky", "kz") if name in result.dims)))
     miss = abs(abs(result.omega - flow * result.kx) - free)
     errors, doubt = (miss / free).values.ravel(), (result.omega_uncertainty / free).values.ravel()
     return Verdict(
-        form,
-        data.u[0].size * (2 if flow else 1),
+        data.u[0].size * (2 if "signed" in options else 1),
         int(np.sum(errors <= doubt + 1e-12)),
         errors[np.isfinite(errors)],
         errors[errors > np.maximum(2 * doubt, 1e-4)],
     )
 
 
-def record(form, rng):
-    """The Dataset, the arguments for `dispersion`, ω(|k|) at rest, and the speed of the flow."""
+def record(form, rng, faint=False):
+    """The Dataset, the arguments for `dispersion`, ω(|k|) at rest, and the speed of the flow.
+
+    A `faint` one has so much noise that the lines of its drive stand out in only a few modes.
+    """
     theory, flow = rng.choice(list(RELATIONS)), rng.uniform(0.1, 0.5) * ("flow" in form)
     is_plane = form == "A plane" or ("window" in form and rng.random() < 0.3)
     shape = (16, 12) if is_plane else (rng.choice([32, 48, 96]),)
-    count = rng.choice(
-        [8, 12, 20, 32, 50, 80, 128, 200] + [400, 1000] * (not is_plane and "Uneven" not in form)
-    )
+    counts = [20, 50, 80, 128, 200] if faint else [8, 12, 20, 32, 50, 80, 128, 200]
+    count = rng.choice(counts + [400, 1000] * (not is_plane and "Uneven" not in form))
     step, decay = (
         rng.choice([0.05, 0.1, 0.2]) / _SUBSTEPS,
         rng.choice([0.005, 0.02, 0.1, 0][: 3 + ("thermal" not in form)]),
@@ -87,7 +94,10 @@ def record(form, rng):
     k = np.array(np.meshgrid(*(2 * np.pi * np.fft.fftfreq(n, _SPACING) for n in whole), indexing="ij"))
     t, omega = step * np.arange(saved[-1] + 1), RELATIONS[theory](np.linalg.norm(k, axis=0)).ravel()
 
-    force, modes = _force(form, t, k.reshape(len(k), -1), np.array(whole), rng), 0
+    force, modes = (
+        _force(form, t, k.reshape(len(k), -1), np.array(whole), TONES if faint else list(SIGNALS), rng),
+        0,
+    )
     for sense in (1, -1):
         rates = -1j * (sense * omega + flow * k[0].ravel()) - decay
         turns = np.exp(rates * step)
@@ -98,7 +108,8 @@ def record(form, rng):
     fields = np.fft.ifftn(modes.reshape(2, count, *whole), axes=range(2, 2 + len(whole)))
     fields = fields[(..., *map(slice, shape))]
     fields = fields if "complex" in form else fields.real
-    noise = rng.choice([0, 0, 0, 1e-7, 1e-4, 1e-2]) * rng.normal(size=fields.shape)
+    levels = [1e-3, 3e-3, 1e-2, 3e-2, 1e-1] if faint else [0, 0, 0, 1e-7, 1e-4, 1e-2]
+    noise = rng.choice(levels) * rng.normal(size=fields.shape)
     coords = {"time": t[saved]} | {
         name: _SPACING * np.arange(n) for name, n in zip("xy", shape, strict=False)
     }
@@ -110,12 +121,12 @@ def record(form, rng):
     return xr.Dataset(data, coords), options, RELATIONS[theory], flow
 
 
-def _force(form, t, k, points, rng):
+def _force(form, t, k, points, signals, rng):
     """On (times, modes)."""
     norm = np.linalg.norm(k, axis=0)
 
     def source(delays=(0,)):
-        signal, moment = SIGNALS[rng.choice(list(SIGNALS))], rng.choice([0, 0.3, 1]) * rng.uniform(0, t[-1])
+        signal, moment = SIGNALS[rng.choice(signals)], rng.choice([0, 0.3, 1]) * rng.uniform(0, t[-1])
         shape = rng.uniform(1.5, 9), rng.uniform(0.3, 4)
         profile = np.exp(-((norm * rng.uniform(0.05, 0.4)) ** 2) - 1j * rng.uniform(0, _SPACING * points) @ k)
         return sum(

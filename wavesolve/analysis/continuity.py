@@ -33,9 +33,9 @@ def _along_lines(phase: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
     slope, blur = np.diff(value) / stride, np.hypot(doubt[1:], doubt[:-1]) / stride
 
     # For each three values in a row: whether the slope changes by less than half, apart from noise.
-    allowed = np.maximum(np.abs(slope[1:]), np.abs(slope[:-1])) / 2 + 1.3 * np.hypot(blur[1:], blur[:-1])
+    allowed = np.maximum(np.abs(slope[1:]), np.abs(slope[:-1])) / 2 + np.hypot(blur[1:], blur[:-1])
     is_smooth = is_next[1:] & is_next[:-1] & (np.abs(np.diff(slope)) <= allowed)
-    lows, highs = np.lib.stride_tricks.sliding_window_view([value - 2 * doubt, value + 2 * doubt], 3, axis=1)
+    lows, highs = np.lib.stride_tricks.sliding_window_view([value - 3 * doubt, value + 3 * doubt], 3, axis=1)
 
     # For each run of such triples: whether it is long, and leaves its level.
     firsts = np.flatnonzero(np.diff(is_smooth, prepend=~is_smooth[0]))

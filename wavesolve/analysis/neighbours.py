@@ -18,6 +18,7 @@ from wavesolve.analysis.spread import Spread
 _SLIGHT = 0.05  # a share in the next mode that does not count against a value on a branch
 _MOST = 1 / 3  # with a larger one, the frequency may belong to any mode
 _MANY = 0.03  # the part of the values whose spread puts the others in doubt too
+_BATCH = 2**12  # values that are tested in one pass over the frames
 
 
 class Neighbours:
@@ -42,9 +43,12 @@ class Neighbours:
             is_wide = width * np.abs(width) * count > 2 * np.pi * (np.abs(width) + measured.decay_uncertainty)
             is_open = is_open & ~is_wide & ~((measured.uncertainty * count < SHARP) & best.any())
         shares, unseen = self._shares(is_open & (best != INSIDE))
+        total = np.isfinite(measured.phase).sum()
+        if 2 * np.sum(shares.max(axis=2) > _MOST) >= total:  # then the rest may have passed by luck
+            shares[is_open & (best == OUTSIDE) & (measured.uncertainty * count > SHARP / 10)] = np.inf
         if is_ridge:
             # A line that is within the uncertainty of a branch passes for a part of it.
-            if np.sum(shares.max(axis=2) > 2 * _SLIGHT) > _MANY * np.isfinite(measured.phase).sum():
+            if np.sum(shares.max(axis=2) > 2 * _SLIGHT) > _MANY * total:
                 shares += self._shares(is_open & (best == INSIDE) & (measured.uncertainty * count > BLUNT))[0]
             shares = np.maximum(shares, unseen * (best == OUTSIDE)[..., None])  # peaks may be very faint
         # A wave that is δ modes away leaves a share of about δ, and ω varies no faster than k².
@@ -55,11 +59,16 @@ class Neighbours:
     def _shares(self, is_tested: np.ndarray) -> np.ndarray:
         """The two fields of a `Spread`, each shaped (modes, branches, axes)."""
         found = np.zeros((2, *self._places.shape))
-        if is_tested.any():
-            tested, best = Waves(*(values[is_tested] for values in self._measured)), self._best[is_tested]
-            modes, is_placed = np.nonzero(is_tested)[0], best != OUTSIDE
+        everyone = np.array(np.nonzero(is_tested))
+        for first in range(0, everyone.shape[1], _BATCH):
+            modes, branches = everyone[:, first : first + _BATCH]
+            tested, best = (
+                Waves(*(values[modes, branches] for values in self._measured)),
+                self._best[modes, branches],
+            )
+            is_placed = best != OUTSIDE
             share, unseen = Spread.of(self._record, self._waves, self._noise, modes, tested, is_placed)
             # A branch along one axis may be level along the others.
-            counts = (self._places[is_tested] == best[:, None]) | (best == INSIDE)[:, None]
-            found[:, is_tested] = share * (counts & (share > _SLIGHT * is_placed[:, None])), unseen
+            counts = (self._places[modes, branches] == best[:, None]) | (best == INSIDE)[:, None]
+            found[:, modes, branches] = share * (counts & (share > _SLIGHT * is_placed[:, None])), unseen
         return found
