@@ -25,6 +25,7 @@ def row(title, verdicts):
         f"{sum(one.covered for one in verdicts) / errors.size:.2%}",
         str(sum(one.wrong.size > 0 for one in verdicts)),
         f"{wrong.max():.1%}" if wrong.size else "",
+        f"{max(one.worst for one in verdicts):.1f}",
     ]
 
 
@@ -42,6 +43,7 @@ def main(first=100_000, stop=106_500):
                 file=sys.stderr,
             )
     header = ["Records", "Count", "Modes measured", "Median error", "Covered", "With a miss", "Worst miss"]
+    header.append("Largest error / uncertainty")
     table("Driven records and windows", header, (row(*group) for group in groups.items()))
 
 

@@ -83,6 +83,14 @@ def test_a_few_free_waves_in_adjacent_modes_are_all_measured(noise):
         assert abs(omega.sel(kx=p, ky=q, method="nearest") - w) < 1e-12 + noise
 
 
+@pytest.mark.parametrize(("count", "noise"), [(12, 0.005), (40, 0.05)])
+def test_three_rough_waves_that_are_less_than_a_bin_apart(count, noise):
+    t, x = 0.1 * np.arange(count)[:, None], np.pi / 16 * np.arange(32)
+    u = noisy(sum(np.cos(k * x - np.hypot(k, 1) * t + k**2) for k in (1, 2, 3)), noise)
+    result = ws.dispersion(u, spacing=(0.1, x[1]))
+    assert (abs(result.omega - np.hypot(result.kx, 1)) < result.omega_uncertainty).sum() == 6
+
+
 def test_a_branch_may_be_level_along_one_axis():
     modes = [(p, q) for p in range(1, 7) for q in range(-3, 4)]
     omega = ws.dispersion(

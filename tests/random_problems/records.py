@@ -57,6 +57,7 @@ class Verdict(NamedTuple):
     covered: int  # values within their uncertainty of the truth
     errors: np.ndarray  # relative, of each value
     wrong: np.ndarray  # those of them that are above 1e-4 and twice the uncertainty
+    worst: float  # the largest error above 1e-4, in units of its uncertainty
 
 
 def judge(kind, seed):
@@ -72,6 +73,7 @@ def judge(kind, seed):
         int(np.sum(errors <= doubt + 1e-12)),
         errors[np.isfinite(errors)],
         errors[errors > np.maximum(2 * doubt, 1e-4)],
+        float(np.max(errors[errors > 1e-4] / doubt[errors > 1e-4], initial=0)),
     )
 
 

@@ -107,19 +107,7 @@ class Measurement:
             good &= ~(
                 (gap > uncertainty + 1e-9 * np.abs(expected)) & (no_spare | bool(own and not self._nonlinear))
             )
-        phase, is_spread = np.where(good, phase, np.nan), np.zeros(good.shape, bool)
-        if self._may_be_driven:
-            measured = components.Waves(*(pick(values, np.nan) for values in waves))
-            around = Neighbours(
-                record, every, balance.noise, measured._replace(phase=phase, uncertainty=uncertainty)
-            )
-            is_open = np.abs(phase) > 0
-            if expected is not None:  # a theory vouches for its own frequencies, on a flat branch too
-                is_open &= ~(np.abs(phase - expected) <= uncertainty)
-            moved = size * around.shifts(is_open, request.method == "ridge")
-            is_spread, uncertainty = good & (moved > self.limit * size), np.maximum(uncertainty, moved)
-            good &= ~is_spread
-            phase[is_spread] = np.nan
+        phase = np.where(good, phase, np.nan)
 
         aliasing = Aliasing(frames, sampling, norm, series.on_grid)
         # A peak is lost within a few half-widths of π, where it merges with its mirror image.
@@ -128,6 +116,18 @@ class Measurement:
         if own and expected is not None:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
+        is_spread = np.zeros(good.shape, bool)
+        if self._may_be_driven:
+            is_open = good & (phase != 0)
+            if expected is not None:  # a theory vouches for its own frequencies, on a flat branch too
+                is_open &= ~(np.abs(phase - expected) <= uncertainty)
+            picked = components.Waves(*(pick(values, np.nan) for values in waves))
+            picked = picked._replace(phase=phase, uncertainty=uncertainty)
+            moved = Neighbours(record, every, balance.noise, picked).shifts(
+                is_open, request.method == "ridge"
+            )
+            is_spread, uncertainty = moved > self.limit * size, np.maximum(uncertainty, moved)
+            good &= ~is_spread
         self.shares = self._shares(balance, found, shared, amplitude**2 / repeats, good, is_spread)
         if not (request.limit or self._is_mostly_free(good, hinted)):
             if self._may_be_driven:
@@ -187,16 +187,13 @@ class Measurement:
             if method == "fit":  # what a fit does not hold exactly pulls by its share of a bin
                 shift = share * 2 * np.pi / count * (uncertainty > 1e-6 * size)
             else:  # a peak may be that of a wave up to one mode away
-                shift = (
-                    size * modes.spacing / np.maximum(self.record.norm[:, None], modes.spacing / (2 * np.pi))
-                )
+                shift = size * 2 * np.pi / np.maximum(modes.axis.length * self.record.norm[:, None], 1)
             moved = np.fmax(moved, np.where(share * _ABOVE_LEAKAGE[method] > 1, np.inf, shift))
             if method == "ridge" and len(self.frames.space) == 1:
                 # The two ends act as drives, which leave a pole alone. But that is exact only for an equation
                 # that acts locally, so the pole's own bound is not enough.
-                moved = np.where(
-                    uncertainty * count < ridge.SHARP, np.fmin(shift / 2, 100 * uncertainty), moved
-                )
+                is_pole = uncertainty * count < ridge.SHARP
+                moved[is_pole] = np.fmin(shift / 2, 100 * uncertainty)[is_pole]
         return moved
 
     def shows_every_branch(self) -> bool:
@@ -272,7 +269,7 @@ class Measurement:
             "unexplained": float(weight @ ((1 - explained) * ~lost)),
             "noise": float(weight @ (np.minimum(noise, 1 - explained) * ~lost)),
             "vague": float(scaled @ np.sum(power * ~(good | self.aliased | is_spread), axis=1)),
-            "spread": float(scaled @ np.sum(power * (is_spread & ~self.aliased), axis=1)),
+            "spread": float(scaled @ np.sum(power * is_spread, axis=1)),
             "shared": float(scaled @ shared),
             "other": float(scaled @ (found - shared - power.sum(axis=1))),
         }

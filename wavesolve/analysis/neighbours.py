@@ -18,6 +18,7 @@ from wavesolve.analysis.spread import Spread
 _SLIGHT = 0.05  # a share in the next mode that does not count against a value on a branch
 _MOST = 1 / 3  # with a larger one, the frequency may belong to any mode
 _MANY = 0.03  # the part of the values whose spread puts the others in doubt too
+_SURE = 0.01  # an uncertainty, in radians over the whole record, that luck does not give
 _BATCH = 2**12  # values that are tested in one pass over the frames
 
 
@@ -26,35 +27,42 @@ class Neighbours:
 
     def __init__(self, record: Record, waves: Waves, noise: np.ndarray, measured: Waves) -> None:
         self._record, self._waves, self._noise, self._measured = record, waves, noise, measured
-        series = record.series
-        places = continuity.places(
-            series.on_grid(measured.phase, odd=True), series.on_grid(measured.uncertainty)
-        )
-        self._places = places.reshape(-1, *places.shape[-2:])[series.index]
+        on_grid = record.series.on_grid
+        places = continuity.places(on_grid(measured.phase, odd=True), on_grid(measured.uncertainty))
+        self._places = places.reshape(-1, *places.shape[-2:])[record.series.index]
         self._best = self._places.max(axis=2)
+        self._blur = measured.uncertainty * record.series.count  # in radians over the whole record
 
     def shifts(self, is_open: np.ndarray, is_ridge: bool) -> np.ndarray:
-        """By what part of itself each frequency may be off, of those whose case `is_open`."""
-        measured, best, count = self._measured, self._best, self._record.series.count
+        """How far each phase may be off, of those whose case `is_open`."""
+        best, total = self._best, np.isfinite(self._measured.phase).sum()
         if is_ridge:
-            # A peak that is surely wider than a bin is no line. And a sharp pole has been compared with other
-            # modes already, which is enough if that has brought out a branch.
-            width = measured.decay * np.sign(self._record.clock.step)
-            is_wide = width * np.abs(width) * count > 2 * np.pi * (np.abs(width) + measured.decay_uncertainty)
-            is_open = is_open & ~is_wide & ~((measured.uncertainty * count < SHARP) & best.any())
+            is_open = is_open & self._may_be_a_line()
+        is_lone = is_open & (best == OUTSIDE)
         shares, unseen = self._shares(is_open & (best != INSIDE))
-        total = np.isfinite(measured.phase).sum()
-        if 2 * np.sum(shares.max(axis=2) > _MOST) >= total:  # then the rest may have passed by luck
-            shares[is_open & (best == OUTSIDE) & (measured.uncertainty * count > SHARP / 10)] = np.inf
-        if is_ridge:
-            # A line that is within the uncertainty of a branch passes for a part of it.
-            if np.sum(shares.max(axis=2) > 2 * _SLIGHT) > _MANY * total:
-                shares += self._shares(is_open & (best == INSIDE) & (measured.uncertainty * count > BLUNT))[0]
-            shares = np.maximum(shares, unseen * (best == OUTSIDE)[..., None])  # peaks may be very faint
-        # A wave that is δ modes away leaves a share of about δ, and ω varies no faster than k².
+        largest = shares.max(axis=2)
+        if 2 * np.sum(largest > _MOST) >= total:  # the others may have passed by luck
+            shares[is_lone & (self._blur > _SURE)] = np.inf
+        if not is_ridge:
+            return self._shift(shares)
+        # A line that is within the uncertainty of a branch passes for a part of it.
+        if np.sum(largest > 2 * _SLIGHT) > _MANY * total:
+            shares += self._shares(is_open & (best == INSIDE) & (self._blur > BLUNT))[0]
+        # A peak may be so faint that its neighbours could not show it.
+        return self._shift(np.maximum(shares, unseen * is_lone[..., None]))
+
+    def _may_be_a_line(self) -> np.ndarray:
+        """Not if it is surely wider than a bin, or is a sharp pole where poles have brought out a branch."""
+        width = self._measured.decay * np.sign(self._record.clock.step)
+        least = width * np.abs(width) / (np.abs(width) + self._measured.decay_uncertainty + 1e-300)
+        return (least * self._record.series.count < 2 * np.pi) & ~((self._blur < SHARP) & self._best.any())
+
+    def _shift(self, shares: np.ndarray) -> np.ndarray:
+        """A wave that is δ modes away leaves a share of about δ, and ω varies no faster than k²."""
         spacing = np.array([modes.spacing for modes in self._record.frames.modes])
-        shifts = 2 * shares * spacing / np.maximum(self._record.norm[:, None, None], spacing)
-        return np.where(shares > _MOST, np.inf, shifts).sum(axis=2)
+        parts = 2 * shares * spacing / np.maximum(self._record.norm[:, None, None], spacing)
+        shift = np.abs(self._measured.phase) * np.where(shares > _MOST, np.inf, parts).sum(axis=2)
+        return np.nan_to_num(shift, posinf=np.inf)
 
     def _shares(self, is_tested: np.ndarray) -> np.ndarray:
         """The two fields of a `Spread`, each shaped (modes, branches, axes)."""
@@ -62,10 +70,8 @@ class Neighbours:
         everyone = np.array(np.nonzero(is_tested))
         for first in range(0, everyone.shape[1], _BATCH):
             modes, branches = everyone[:, first : first + _BATCH]
-            tested, best = (
-                Waves(*(values[modes, branches] for values in self._measured)),
-                self._best[modes, branches],
-            )
+            tested = Waves(*(values[modes, branches] for values in self._measured))
+            best = self._best[modes, branches]
             is_placed = best != OUTSIDE
             share, unseen = Spread.of(self._record, self._waves, self._noise, modes, tested, is_placed)
             # A branch along one axis may be level along the others.

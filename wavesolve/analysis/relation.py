@@ -169,7 +169,8 @@ def _better(
     followed = followed or follow()
     gain = followed.shares["measured"] - share["measured"]
     is_better = gain > 0.1 or (is_rough and gain > -0.2 and _yield(followed) > 1.5 * _yield(fitted))
-    return followed if is_better else fitted
+    tells_why = not _yield(fitted) and followed.shares["spread"] > max(0.25, share["shared"])
+    return followed if is_better or tells_why else fitted
 
 
 def _count_branches(frames: Frames, theory: Theory | None, branches: int | None, signed: bool) -> int:

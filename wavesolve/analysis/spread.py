@@ -23,7 +23,7 @@ _OFFSETS = np.r_[: _REACH + 1, -_REACH:0]
 _BESIDE = np.r_[-9:-1, 2:10]  # the bins about a frequency that show how loud a mode is there anyway
 _CHANCE = 1e-5  # that noise in the neighbours is taken for a wave
 _STRETCHES = 8  # of the record, over which the courses of two waves are compared
-_BATCH = 2**15  # frames of all pairs that are worked on at once
+_BATCH = 2**14  # frames of all pairs that are worked on at once. A longer record is cut to this
 
 
 class Spread(NamedTuple):
@@ -95,7 +95,7 @@ class _Pairs(NamedTuple):
         return cls(*map(np.concatenate, zip(*found, strict=True)))
 
     def coherence(self, courses: np.ndarray) -> np.ndarray:
-        """From 0 to 1, how alike each pair's course (stretches, channels) is to that in the wave's own mode."""
+        """From 0 to 1, how alike each pair's course in time is to that in the wave's own mode."""
         courses = np.where(self.is_twin[:, None, None], courses.conj(), courses)
         courses /= np.linalg.norm(courses, axis=(1, 2), keepdims=True) + 1e-300
         own = courses[(self.offset == 0) & (self.along == 0)][self.wave]
@@ -113,9 +113,7 @@ def _exponents(record: Record, waves: Waves, tested: Waves, pairs: _Pairs) -> tu
     doubt = (
         np.fmin(waves.uncertainty, waves.decay_uncertainty)[pairs.row] + tested.uncertainty[pairs.wave, None]
     )
-    # Within a bin, what a fit does not hold may move a wave by far more than its uncertainty.
-    reach = np.maximum(2 * doubt, np.minimum(30 * doubt, 2 * np.pi / record.series.count))
-    is_other, may_be_same = gap > reach, gap <= reach  # an empty place is neither
+    is_other, may_be_same = gap > 2 * doubt, gap <= 2 * doubt  # an empty place is neither
 
     turn = -1j * np.sign(record.clock.step) if signed else 1j
     others = np.where(is_other, turn * waves.phase[pairs.row] - waves.decay[pairs.row], np.nan)
@@ -130,7 +128,7 @@ def _contents(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`_content` of these rows of the series, which is 0 where the frames are too few."""
     series, ticks = record.series, record.clock.ticks
-    ticks = np.arange(float(series.count)) if ticks is None else ticks
+    ticks = (np.arange(float(series.count)) if ticks is None else ticks)[:_BATCH]
     needed, place = np.unique(rows, return_inverse=True)
     counts, found, done = np.isfinite(exponents).sum(axis=1), np.zeros((2, len(rows))), 0
     courses = np.zeros((len(rows), _STRETCHES, series.channels), complex)
@@ -141,7 +139,9 @@ def _contents(
             for some in np.array_split(alike, min(alike.size, 1 + alike.size * series.count // _BATCH)):
                 known = exponents[some][np.isfinite(exponents[some])].reshape(-1, count)
                 floor = np.maximum(noise[rows[some]], series.rounding)
-                found[:, some], courses[some] = _content(block[place[some] - done], ticks, known, floor)
+                found[:, some], courses[some] = _content(
+                    block[place[some] - done, :_BATCH], ticks, known, floor
+                )
         done += len(block)
     return found, courses
 
