@@ -41,8 +41,11 @@ def test_what_counts_as_a_branch(values, doubt, places):
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("noise", [0, 1e-3])
-def test_an_oblique_wave_that_does_not_fit_the_box(noise, signed):
-    data = plane(lambda t, x, y: noisy(np.cos(5.3 * x + 4 * y) * np.cos(7 * t), noise))
+def test_two_oblique_waves_that_do_not_fit_the_box(noise, signed):
+    data = plane(
+        lambda t, x, y: np.cos(1.3 * x + 4 * y) * np.cos(7 * t) + np.cos(6.4 * x + y) * np.cos(4 * t)
+    )
+    data = noisy(data, noise)
     with pytest.warns(ws.WavesolveWarning, match="leak"):
         assert ws.dispersion(data, signed=signed).omega.isnull().all()
 
@@ -89,6 +92,17 @@ def test_three_rough_waves_that_are_less_than_a_bin_apart(count, noise):
     u = noisy(sum(np.cos(k * x - np.hypot(k, 1) * t + k**2) for k in (1, 2, 3)), noise)
     result = ws.dispersion(u, spacing=(0.1, x[1]))
     assert (abs(result.omega - np.hypot(result.kx, 1)) < result.omega_uncertainty).sum() == 6
+
+
+@pytest.mark.filterwarnings("ignore:dispersion measured")
+@pytest.mark.parametrize(
+    ("other", "theory", "is_kept"), [(0, None, True), (0.1, None, False), (0.1, "1.5*k", True)]
+)
+def test_one_growing_wave_beside_an_unsure_one_may_be_a_resonance(other, theory, is_kept):
+    t, x = 0.1 * np.arange(60)[:, None], np.pi / 16 * np.arange(32)
+    u = noisy(np.exp(0.2 * t) * np.cos(2 * x - 3 * t) + other * np.cos(x - 1.5 * t), 0.1)
+    omega = ws.dispersion(u, spacing=(0.1, x[1]), theory=theory, method="fit").omega
+    assert (abs(omega.sel(kx=2, method="nearest") - 3) < 0.005) == is_kept
 
 
 def test_a_branch_may_be_level_along_one_axis():

@@ -44,12 +44,20 @@ class Neighbours:
         if 2 * np.sum(largest > _MOST) >= total:  # the others may have passed by luck
             shares[is_lone & (self._blur > _SURE)] = np.inf
         if not is_ridge:
+            shares[is_lone & self._may_be_resonant()] = np.inf
             return self._shift(shares)
         # A line that is within the uncertainty of a branch passes for a part of it.
         if np.sum(largest > 2 * _SLIGHT) > _MANY * total:
             shares += self._shares(is_open & (best == INSIDE) & (self._blur > BLUNT))[0]
         # A peak may be so faint that its neighbours could not show it.
         return self._shift(np.maximum(shares, unseen * is_lone[..., None]))
+
+    def _may_be_resonant(self) -> np.ndarray:
+        """A drive near resonance makes one or two modes grow, and leaves unsure waves in others."""
+        measured = self._measured
+        sure, hinted = (np.isfinite(waves.phase).any(axis=1).sum() for waves in (measured, self._waves))
+        grows = measured.decay * np.sign(self._record.clock.step) < -measured.decay_uncertainty
+        return grows & (self._blur > _SURE) & (sure < 3) & (hinted > sure)
 
     def _may_be_a_line(self) -> np.ndarray:
         """Not if it is surely wider than a bin, or is a sharp pole where poles have brought out a branch."""
