@@ -1,6 +1,6 @@
 """How often `dispersion` is wrong on the random driven records and windows of tests/random_problems.
 
-python benchmarks/drives.py               # seeds 110,000 to 116,499
+python benchmarks/drives.py               # seeds 120,000 to 126,499
 python benchmarks/drives.py 5000 5100     # another range
 """
 
@@ -29,7 +29,7 @@ def row(title, verdicts):
     ]
 
 
-def main(first=110_000, stop=116_500):
+def main(first=120_000, stop=126_500):
     seeds = range(first, stop)
     kinds = [list(KINDS)[seed % len(KINDS)] for seed in seeds]
     with ProcessPoolExecutor() as pool:

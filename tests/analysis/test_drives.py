@@ -100,6 +100,7 @@ HARD = [
     *((FORMS[seed % 10], seed) for seed in (75, 471, 825, 1030, 1336, 3990, 4266, 4999, 10621, 12709, 13209)),
     *((FORMS[seed % 10], seed) for seed in (21119, 21852, 22218, 22860, 32859, 33191, 44649)),
     *(("Tones in noise", 2_000_000 + seed) for seed in (324, 663, 736, 1083, 2083)),
+    ("A window on plane waves", 112656),
 ]
 
 

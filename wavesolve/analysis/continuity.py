@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from wavesolve.analysis.series import Series
+
 #: The places that a value can have in a branch.
 OUTSIDE, AT_AN_END, INSIDE = range(3)
 _SHORTEST = 5  # values in a branch, or twice as many if the uncertainty blurs any step between them
 _STRIDE = 3  # a branch may leap over fewer missing values than this
 _BATCH = 2**15  # values that are worked on at once
+
+
+def places_of_modes(series: Series, phase: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
+    """`places` for arrays shaped (modes, branches)."""
+    found = places(series.on_grid(phase, odd=True), series.on_grid(uncertainty))
+    return found.reshape(-1, *found.shape[-2:])[series.index]
 
 
 def places(phase: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:

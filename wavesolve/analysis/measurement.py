@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesolve.analysis import branches, components, fitting, ridge, spurious
+from wavesolve.analysis import branches, components, continuity, fitting, ridge, spurious
 from wavesolve.analysis.aliasing import Aliasing, Sampling
 from wavesolve.analysis.frames import Frames
 from wavesolve.analysis.lorentzians import FEWEST_FRAMES
@@ -99,7 +99,7 @@ class Measurement:
         self.limit = request.limit or (
             _RIDGE_LIMIT if request.method == "ridge" else usual + timing * (timing > 1e-12)
         )
-        uncertainty += self._moved_by_leakage(uncertainty, size) + timing * size
+        uncertainty += self._moved_by_leakage(phase, uncertainty, size) + timing * size
         good = (uncertainty <= self.limit * size) & ~self._mixed(request.own)
         if self._driven and expected is not None:
             # Where the free wave is absent or hidden by the frames, what is left follows the source.
@@ -177,7 +177,7 @@ class Measurement:
             mixed |= own.is_blurred(self.record.k, self.frames.grid)
         return mixed[:, None]
 
-    def _moved_by_leakage(self, uncertainty: np.ndarray, size: np.ndarray) -> np.ndarray:
+    def _moved_by_leakage(self, phase: np.ndarray, uncertainty: np.ndarray, size: np.ndarray) -> np.ndarray:
         """How far each phase of this `size` may be off in a window that is not periodic."""
         moved, method, count = np.zeros(size.shape), self.request.method, self.series.count
         for name, modes, at in zip(self.frames.space, self.frames.modes, self.record.position, strict=True):
@@ -191,8 +191,11 @@ class Measurement:
             moved = np.fmax(moved, np.where(share * _ABOVE_LEAKAGE[method] > 1, np.inf, shift))
             if method == "ridge" and len(self.frames.space) == 1:
                 # The two ends act as drives, which leave a pole alone. But that is exact only for an equation
-                # that acts locally, so the pole's own bound is not enough.
-                is_pole = uncertainty * count < ridge.SHARP
+                # that acts locally, so a pole needs a wider bound, and a branch to bear it out.
+                poles = np.where(uncertainty * count < ridge.SHARP, phase, np.nan)
+                is_pole = (
+                    continuity.places_of_modes(self.series, poles, uncertainty)[..., 0] != continuity.OUTSIDE
+                )
                 moved[is_pole] = np.fmin(shift / 2, 100 * uncertainty)[is_pole]
         return moved
 

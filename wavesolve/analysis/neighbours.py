@@ -27,9 +27,7 @@ class Neighbours:
 
     def __init__(self, record: Record, waves: Waves, noise: np.ndarray, measured: Waves) -> None:
         self._record, self._waves, self._noise, self._measured = record, waves, noise, measured
-        on_grid = record.series.on_grid
-        places = continuity.places(on_grid(measured.phase, odd=True), on_grid(measured.uncertainty))
-        self._places = places.reshape(-1, *places.shape[-2:])[record.series.index]
+        self._places = continuity.places_of_modes(record.series, measured.phase, measured.uncertainty)
         self._best = self._places.max(axis=2)
         self._blur = measured.uncertainty * record.series.count  # in radians over the whole record
 
