@@ -116,11 +116,10 @@ class Measurement:
         if own and expected is not None:
             self.aliased |= aliasing.in_space(phase, uncertainty, settled, expected, own)
         good &= ~self.aliased
-        is_spread = np.zeros(good.shape, bool)
-        if self._may_be_driven:
-            is_open = good & (phase != 0)
-            if expected is not None:  # a theory vouches for its own frequencies, on a flat branch too
-                is_open &= ~(np.abs(phase - expected) <= uncertainty)
+        is_spread, is_open = np.zeros(good.shape, bool), good & (phase != 0) & self._may_be_driven
+        if expected is not None:  # a theory vouches for its own frequencies, on a flat branch too
+            is_open &= ~(np.abs(phase - expected) <= uncertainty)
+        if is_open.any():
             picked = components.Waves(*(pick(values, np.nan) for values in waves))
             picked = picked._replace(phase=phase, uncertainty=uncertainty)
             moved = Neighbours(record, every, balance.noise, picked).shifts(
